@@ -74,6 +74,9 @@ func TestMonteCarloRowsAreSingleSimulations(t *testing.T) {
 			stuck++
 		}
 		near(t, "the cost", row.Cost, run.Cost(), 0)
+		if !slices.EqualFunc(row.Trajectory.States(), run.States(), slices.Equal) {
+			t.Errorf("the kept trajectory is\n%v\nwant\n%v", row.Trajectory, run)
+		}
 	}
 	tallies := r.Tallies()
 	if got := tallies[1]; stuck == 0 || got.Stuck != stuck || got.WorstMargin != margin {

@@ -17,6 +17,8 @@ import (
 const (
 	defaultStarts = 20
 	defaultSeeds  = 5
+	// maxKeptBytes is the memory up to which trajectories are kept without being asked for.
+	maxKeptBytes = 256 << 20
 )
 
 // MonteCarloResult holds the outcome of every controller for every start and noise.
@@ -33,6 +35,9 @@ type MonteCarloRun struct {
 	// Start is an index into the result's Starts.
 	Start int
 	Noise tubempc.Noise
+	// Trajectory is the run itself. If all runs together would take more than 256 MB, each has the zero
+	// Trajectory, whose States are nil, unless the study had the option KeepTrajectories.
+	Trajectory tubempc.Trajectory
 }
 
 // Tally sums up the runs of one controller.
@@ -52,7 +57,7 @@ type Tally struct {
 // MonteCarlo runs several controllers from each start with each noise. Losses need Exact among them.
 //
 // It reads Methods or Controllers, Starts (20 from FeasibleStarts with seed 1), Seeds or Noises
-// (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, With and Progress.
+// (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, KeepTrajectories, With and Progress.
 func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (MonteCarloResult, error) {
 	s, err := newStudy(ctx, p, takingLaws(options))
 	if err != nil {
@@ -71,6 +76,7 @@ func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (Mont
 		}
 	}
 	noises := s.noisesOr(seeded(tubempc.VertexNoise, defaultSeeds)...)
+	keep := s.keepTrajectories || s.trajectoryBytes()*float64(len(s.starts)*len(noises)*len(controllers)) <= maxKeptBytes
 	cases, err := parallel.Map(ctx, len(s.starts)*len(noises), s.progress, func(i int) (_ []MonteCarloRun, err error) {
 		start, noise := i/len(noises), noises[i%len(noises)]
 		runs := make([]tubempc.Trajectory, len(controllers))
@@ -79,12 +85,27 @@ func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (Mont
 				return nil, err
 			}
 		}
-		return collect(outcomes(names, runs), func(o Outcome) MonteCarloRun { return MonteCarloRun{o, start, noise} }), nil
+		rows := make([]MonteCarloRun, len(runs))
+		for j, outcome := range outcomes(names, runs) {
+			rows[j] = MonteCarloRun{Outcome: outcome, Start: start, Noise: noise}
+			if keep {
+				rows[j].Trajectory = runs[j]
+			}
+		}
+		return rows, nil
 	})
 	if err != nil {
 		return MonteCarloResult{}, err
 	}
 	return MonteCarloResult{p, collect(s.starts, slices.Clone), slices.Concat(cases...)}, nil
+}
+
+// trajectoryBytes estimates the memory of one run.
+func (s *study) trajectoryBytes() float64 {
+	// A step holds up to six vectors of the state's size, three of the input's, and the solver's report.
+	const bytesPerNumber, reportNumbers = 8, 5
+	n, m := s.problem.Dims()
+	return bytesPerNumber * float64(s.loopSteps()) * float64(6*n+3*m+reportNumbers)
 }
 
 // Tallies sums up the runs by controller.

@@ -37,6 +37,7 @@ type settings struct {
 	noises               []tubempc.Noise
 	plant                tubempc.Plant
 	setpoints            []tubempc.Setpoint
+	keepTrajectories     bool
 	steps, rounds        int
 	resolution           int
 	plane                [2]int
@@ -190,6 +191,14 @@ func Setpoints(setpoints ...tubempc.Setpoint) Option {
 	})
 	return func(s *settings) error {
 		s.setpoints = setpoints
+		return nil
+	}
+}
+
+// KeepTrajectories has MonteCarlo keep every run's Trajectory, however much memory that takes.
+func KeepTrajectories() Option {
+	return func(s *settings) error {
+		s.keepTrajectories = true
 		return nil
 	}
 }

@@ -132,13 +132,18 @@ func (s *study) controller(method tubempc.Method, extra ...tubempc.Option) (tube
 	})
 }
 
-// simulate returns an error only if the run could not begin. How it ended is in the trajectory.
-func (s *study) simulate(ctrl tubempc.Controller, x0 []float64, noise tubempc.Noise) (tubempc.Trajectory, error) {
+// loopSteps returns the length of a closed loop.
+func (s *study) loopSteps() int {
 	steps := defaultSteps
 	for _, r := range listOr(s.setpoints, s.problem.Spec().Setpoints...) {
 		steps = max(steps, r.Step+defaultSteps)
 	}
-	run, err := tubempc.Simulation{Start: x0, Steps: cmp.Or(s.steps, steps), Noise: noise, Plant: s.plant, Setpoints: s.setpoints}.Run(ctrl)
+	return cmp.Or(s.steps, steps)
+}
+
+// simulate returns an error only if the run could not begin. How it ended is in the trajectory.
+func (s *study) simulate(ctrl tubempc.Controller, x0 []float64, noise tubempc.Noise) (tubempc.Trajectory, error) {
+	run, err := tubempc.Simulation{Start: x0, Steps: s.loopSteps(), Noise: noise, Plant: s.plant, Setpoints: s.setpoints}.Run(ctrl)
 	if run.Err() != nil && (!errors.Is(err, tubempc.ErrInvalid) || errors.Is(err, tubempc.ErrLaw)) { // a faulty Plant is no result
 		return run, nil
 	}
