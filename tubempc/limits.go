@@ -21,15 +21,31 @@ type Limit struct {
 	Offset float64
 	// Margin is what the tube takes of it, in the long run for a growing one.
 	Margin float64
-	// Text is the limit as people write it, such as "u1 ≥ -1".
+	// Text is the limit in symbols, such as "x1 ≤ 24".
 	Text string
+	// Label is the limit in the problem's names and units, such as "room ≤ 24 °C".
+	Label string
 }
 
 // Limits lists every limit with what the tube takes of it.
 func (s TubeSets) Limits() []Limit {
 	var list []Limit
-	for i, l := range s.problem.formulation().Limits {
-		list = append(list, Limit{l.Set, slices.Clone(l.Normal), l.Offset, s.design.Margins[i], l.Text})
+	form := s.problem.formulation()
+	symbolsOf := map[string][]string{}
+	if len(form.Limits) > 0 {
+		for _, set := range s.problem.spec.limitSets(form.C, form.D) {
+			symbolsOf[set.key] = set.symbols
+		}
+	}
+	for i, l := range form.Limits {
+		list = append(list, Limit{
+			Set:    l.Set,
+			Normal: slices.Clone(l.Normal),
+			Offset: l.Offset,
+			Margin: s.design.Margins[i],
+			Text:   rowText(l.Normal, l.Offset, symbolsOf[l.Set]),
+			Label:  l.Text,
+		})
 	}
 	return list
 }
@@ -38,19 +54,41 @@ func (s TubeSets) Limits() []Limit {
 type limitSet struct {
 	key    string
 	set    geom.Polyhedron
-	names  []string
 	signal mat.Matrix
+	terms
+}
+
+// terms has the symbol, the name and the unit of each entry of a signal.
+type terms struct{ symbols, names, units []string }
+
+func newTerms(symbol string, count int, names, units []string) terms {
+	return terms{symbols(symbol, count), termNames(symbol, count, names), oneLineEach(count, units)}
 }
 
 func (s *Spec) limitSets(c, d *mat.Dense) []limitSet {
 	n, m := s.B.Dims()
-	outputs, _ := c.Dims()
+	p, _ := c.Dims()
+	outputNames, outputUnits := s.outputNames()
+	states := newTerms("x", n, s.StateNames, s.StateUnits)
+	inputs := newTerms("u", m, s.InputNames, s.InputUnits)
+	outputs := newTerms("y", p, outputNames, outputUnits)
+	rates := terms{prefixed("Δ", inputs.symbols), prefixed("Δ", inputs.names), inputs.units}
+	mixed := terms{
+		symbols: slices.Concat(states.symbols, inputs.symbols),
+		names:   slices.Concat(states.names, inputs.names),
+		units:   slices.Concat(states.units, inputs.units),
+	}
+
 	var output mat.Dense
 	output.Augment(c, d)
-	both, states, inputs := linalg.Identity(n+m), symbols("x", n), symbols("u", m)
-	return []limitSet{{formulate.StateSet, s.X, states, both.Slice(0, n, 0, n+m)}, {formulate.InputSet, s.U, inputs, both.Slice(n, n+m, 0, n+m)},
-		{formulate.OutputSet, s.Y, symbols("y", outputs), &output}, {formulate.MixedSet, s.XU, slices.Concat(states, inputs), both},
-		{formulate.RateSet, s.DU, symbols("Δu", m), both.Slice(n, n+m, 0, n+m)}}
+	both := linalg.Identity(n + m)
+	return []limitSet{
+		{formulate.StateSet, s.X, both.Slice(0, n, 0, n+m), states},
+		{formulate.InputSet, s.U, both.Slice(n, n+m, 0, n+m), inputs},
+		{formulate.OutputSet, s.Y, &output, outputs},
+		{formulate.MixedSet, s.XU, both, mixed},
+		{formulate.RateSet, s.DU, both.Slice(n, n+m, 0, n+m), rates},
+	}
 }
 
 // limits lists the rows of all sets, which must leave room around the origin.
@@ -62,11 +100,19 @@ func (s *Spec) limits(c, d *mat.Dense) (list []formulate.Limit, err error) {
 			return nil, fmt.Errorf("%s: %w", set.key, err)
 		}
 		if len(rows.Offsets) > maxLimitRows {
-			return nil, fail(ErrLimit, "%s has %d rows, past the limit of %d; describe it with fewer", set.key, len(rows.Offsets), maxLimitRows)
+			return nil, fail(ErrLimit, "%s has %d rows, past the limit of %d; describe it with fewer",
+				set.key, len(rows.Offsets), maxLimitRows)
 		}
 		for i, normal := range rows.Normals {
 			row := linalg.Apply(set.signal.T(), normal)
-			l := formulate.Limit{Set: set.key, Text: rowText(normal, rows.Offsets[i], set.names), Normal: normal, State: row[:n:n], Input: row[n:], Offset: rows.Offsets[i]}
+			l := formulate.Limit{
+				Set:    set.key,
+				Text:   rowText(normal, rows.Offsets[i], set.names) + unitText(normal, set.units),
+				Normal: normal,
+				State:  row[:n:n],
+				Input:  row[n:],
+				Offset: rows.Offsets[i],
+			}
 			if err := s.checkLimit(l); err != nil {
 				return nil, err
 			}

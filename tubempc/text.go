@@ -3,6 +3,7 @@ package tubempc
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
@@ -45,8 +46,8 @@ func matrixText(m mat.Matrix) string {
 // symbols returns symbol1, symbol2, ….
 func symbols(symbol string, count int) []string { return labels(symbol, count, nil, nil) }
 
-// setText writes a set that was made from halfspaces, or has been checked.
-func setText(set geom.Polyhedron, names []string) string {
+// setText writes a set that was made from halfspaces, or has been checked. The units are optional.
+func setText(set geom.Polyhedron, names []string, units ...string) string {
 	h, _ := halfspacesOf(set)
 	if len(h.Offsets) == 0 {
 		return "no limits"
@@ -56,7 +57,7 @@ func setText(set geom.Polyhedron, names []string) string {
 	}
 	rows := make([]string, len(h.Offsets))
 	for i := range rows {
-		rows[i] = rowText(h.Normals[i], h.Offsets[i], names)
+		rows[i] = rowText(h.Normals[i], h.Offsets[i], names) + unitText(h.Normals[i], units)
 	}
 	return strings.Join(rows, ", ")
 }
@@ -88,6 +89,24 @@ func rowText(normal []float64, offset float64, names []string) string {
 		return fmt.Sprintf("%s ≥ %.5g", &left, 0-offset)
 	}
 	return fmt.Sprintf("%s ≤ %.5g", &left, offset)
+}
+
+// unitText returns what follows the bound of a row: the unit that all its terms share, such as " °C", or nothing.
+func unitText(normal []float64, units []string) string {
+	var used []string
+	for j, unit := range units {
+		if normal[j] != 0 {
+			used = append(used, unit)
+		}
+	}
+	used = slices.Compact(used)
+	if len(used) != 1 || used[0] == "" {
+		return ""
+	}
+	if strings.ContainsAny(used[0][:1], ".0123456789") { // "3 2 rad" would read as one number
+		return " × " + used[0]
+	}
+	return " " + used[0]
 }
 
 // roundDown returns the largest number of three digits that is below x, so that advice errs on the side that works.

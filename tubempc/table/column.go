@@ -30,10 +30,11 @@ func (k Kind) String() string {
 type Column struct {
 	name string
 	kind Kind
-	// These three are for people, and never reach CSV or JSON.
+	// These four are for people, and never reach CSV or JSON.
 	heading string
 	percent bool
 	scale   float64
+	labels  []string
 	// Only the list of the column's kind is in use.
 	floats  []float64
 	ints    []int
@@ -78,6 +79,16 @@ func (c Column) Heading() string { return cmp.Or(c.heading, c.name) }
 // CSV, JSON and [Table.Select] still go by its name.
 func (c Column) WithHeading(heading string) Column {
 	c.heading = heading
+	return c
+}
+
+// WithLabels returns a String column whose values people see as these labels, row for row, such as
+// "room ≤ 24 °C" for "x1 ≤ 24". A row with no label, or an empty one, shows its value. CSV and JSON hold the values.
+func (c Column) WithLabels(labels []string) Column {
+	c.labels = slices.Clone(c.strings)
+	for i, label := range labels[:min(len(labels), len(c.labels))] {
+		c.labels[i] = cmp.Or(label, c.labels[i])
+	}
 	return c
 }
 
@@ -138,6 +149,9 @@ func (c Column) slice(from, to int) Column {
 		c.ints = c.ints[from:to]
 	case String:
 		c.strings = c.strings[from:to]
+		if c.labels != nil {
+			c.labels = c.labels[from:to]
+		}
 	case Bool:
 		c.bools = c.bools[from:to]
 	}

@@ -145,6 +145,9 @@ func (t Table) HTML() string {
 
 // readable returns the values as people read them.
 func (c Column) readable() []string {
+	if len(c.labels) > 0 {
+		return c.labels
+	}
 	if c.kind != Float {
 		return c.Strings()
 	}
