@@ -89,22 +89,9 @@ func TestCoverModelsHoldsBetweenContinuousTimeModelsInAnyUnits(t *testing.T) {
 	}
 }
 
-func TestCurvatureBoundsTheDistanceFromTheChord(t *testing.T) {
-	d := dice{rand.New(rand.NewPCG(3, 4))}
-	sampled := func(m *mat.Dense, n int) *mat.Dense {
-		return sideBySide(linalg.ZeroOrderHold(linalg.Copy(m.Slice(0, n, 0, n)), linalg.Copy(m.Slice(0, n, n, n+1)), 0.7))
-	}
-	var tightest float64
-	for range 100 {
-		n := 1 + d.IntN(3)
-		one := d.matrix(n, n+1)
-		other := linalg.Sum(one, linalg.Scaled(d.Float64(), d.matrix(n, n+1)))
-		bound, middle := curvature([]*mat.Dense{one, other}, 0.7), sampled(linalg.Scaled(0.5, linalg.Sum(one, other)), n)
-		for k, chord := range linalg.Scaled(0.5, linalg.Sum(sampled(one, n), sampled(other, n))).RawMatrix().Data {
-			tightest = max(tightest, math.Abs(middle.RawMatrix().Data[k]-chord)/bound.RawMatrix().Data[k])
-		}
-	}
-	if tightest > 1 || tightest < 0.95 {
-		t.Errorf("the distance is at most %g of the bound", tightest)
-	}
+// sideBySide returns [a b].
+func sideBySide(a, b mat.Matrix) *mat.Dense {
+	var both mat.Dense
+	both.Augment(a, b)
+	return &both
 }

@@ -1,0 +1,225 @@
+package identify
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
+)
+
+const (
+	// sameEntry is the relative difference below which two models' entries differ only by the rounding of sampling.
+	sameEntry = 1e-15
+	// withinRange is the share of a state's mismatch that E may leave unexplained: rounding, in nearly equal models.
+	withinRange = 1e-9
+)
+
+// FromModels returns a box that holds the plant's own W plus the mismatch (Aᵢ − A)x + (Bᵢ − B)u of every weighted
+// mean of the models, for all (x, u) in limits. If the plant's E cannot carry the mismatch, the box has no E.
+func FromModels(p Plant, limits geom.Polyhedron, models []Model) (Box, error) {
+	if err := p.checkModels(models); err != nil {
+		return Box{}, err
+	}
+	m, err := newMismatch(p.Model, models, limits)
+	if err != nil {
+		return Box{}, err
+	}
+	states, _ := p.B.Dims()
+	box, err := m.box(linalg.Identity(states))
+	if err != nil {
+		return Box{}, err
+	}
+	for i := range states {
+		if !(max(-box.Lower[i], box.Upper[i]) <= maxMagnitude) {
+			return Box{}, p.unboundedError(m)
+		}
+	}
+	if p.W.Dim() == 0 {
+		return box, nil
+	}
+	if p.E == nil {
+		return box.plus(linalg.Identity(states), p.W)
+	}
+
+	sizes := linalg.Minus(box.Upper, box.Lower)
+	inverse, warnings := p.invertE(sizes)
+	if !m.inRangeOf(p.E, inverse, sizes) {
+		box.Warnings = []string{"E cannot carry the models' mismatch, " +
+			"so the new W has an entry for each state, and the new problem has no E."}
+		return box.plus(p.E, p.W)
+	}
+	box, err = m.box(inverse)
+	if err != nil {
+		return Box{}, err
+	}
+	box.E = p.E
+	box.Warnings = warnings
+	return box.plus(linalg.Identity(p.W.Dim()), p.W)
+}
+
+func (p Plant) checkModels(models []Model) error {
+	if len(models) == 0 {
+		return fail(ErrInvalid, "there are no models; give one for each corner of the uncertain parameters")
+	}
+	n, m := p.B.Dims()
+	for i, model := range models {
+		states, inputs := model.B.Dims()
+		if states != n || inputs != m {
+			return fail(ErrInvalid, "model %d has %s and %s; give it %d and %d, as the problem has",
+				i+1, plural(states, "state"), plural(inputs, "input"), n, m)
+		}
+		if model.Ts != p.Ts || model.Delay != p.Delay {
+			return fail(ErrInvalid, "model %d has Ts = %g and a delay of %d; give it %g and %d, as the problem has",
+				i+1, model.Ts, model.Delay, p.Ts, p.Delay)
+		}
+	}
+	return nil
+}
+
+// plus returns the smallest box around b ⊕ view·set.
+func (b Box) plus(view mat.Matrix, set geom.Polyhedron) (Box, error) {
+	lower, upper, err := imageBounds(view, set)
+	if err != nil {
+		return Box{}, err
+	}
+	b.Lower = linalg.Plus(b.Lower, lower)
+	b.Upper = linalg.Plus(b.Upper, upper)
+	return b, nil
+}
+
+// imageBounds returns the smallest box around view·set.
+func imageBounds(view mat.Matrix, set geom.Polyhedron) (lower, upper []float64, err error) {
+	for _, row := range linalg.Rows(view) {
+		forward, err := set.Support(row)
+		if err != nil {
+			return nil, nil, err
+		}
+		backward, err := set.Support(linalg.Times(-1, row))
+		if err != nil {
+			return nil, nil, err
+		}
+		lower = append(lower, 0-backward) // −backward could be −0
+		upper = append(upper, forward)
+	}
+	return lower, upper, nil
+}
+
+// mismatch is what the plants between some models add to the next state, for z = (x, u) within the limits.
+type mismatch struct {
+	limits      geom.Polyhedron
+	reach       []float64    // the largest |z| in each entry, which may be infinite
+	differences []*mat.Dense // [Aᵢ − A, Bᵢ − B] in discrete time
+	curvature   *mat.Dense   // a plant between the models is within this of a weighted mean of them, entry by entry
+}
+
+func newMismatch(nominal Model, models []Model, limits geom.Polyhedron) (mismatch, error) {
+	lower, upper, err := limits.Bounds()
+	if err != nil {
+		return mismatch{}, err
+	}
+	m := mismatch{limits: limits}
+	for j := range lower {
+		m.reach = append(m.reach, max(-lower[j], upper[j]))
+	}
+	for _, model := range models {
+		m.differences = append(m.differences, difference(model.sampled(), nominal.sampled()))
+	}
+	if nominal.Ts == 0 {
+		states, inputs := nominal.B.Dims()
+		m.curvature = mat.NewDense(states, states+inputs, nil)
+		return m, nil
+	}
+
+	plants := []*mat.Dense{nominal.continuous()}
+	for _, model := range models {
+		plants = append(plants, model.continuous())
+	}
+	m.curvature = curvature(plants, nominal.Ts)
+	if m.curvature == nil {
+		return mismatch{}, fail(ErrLimit, "the models are too far apart to bound the plants between them "+
+			"over Ts = %g; choose a shorter Ts, or closer models", nominal.Ts)
+	}
+	return m, nil
+}
+
+// difference returns a − b, with zeros where they differ only by rounding.
+func difference(a, b mat.Matrix) *mat.Dense {
+	var result mat.Dense
+	result.Apply(func(i, j int, v float64) float64 {
+		d := v - b.At(i, j)
+		if math.Abs(d) <= sameEntry*math.Abs(v) {
+			return 0
+		}
+		return d
+	}, a)
+	return &result
+}
+
+// box returns a box around view·mismatch and the origin.
+func (m mismatch) box(view *mat.Dense) (Box, error) {
+	size, _ := view.Dims()
+	box := Box{Lower: make([]float64, size), Upper: make([]float64, size)}
+	for _, difference := range m.differences {
+		lower, upper, err := imageBounds(linalg.Product(view, difference), m.limits)
+		if err != nil {
+			return Box{}, err
+		}
+		for i := range size {
+			box.Lower[i] = min(box.Lower[i], lower[i])
+			box.Upper[i] = max(box.Upper[i], upper[i])
+		}
+	}
+	for i, row := range linalg.Rows(linalg.Product(absolute(view), m.curvature)) {
+		for j, v := range row {
+			if v == 0 {
+				continue // the reach may be infinite
+			}
+			box.Lower[i] -= v * m.reach[j]
+			box.Upper[i] += v * m.reach[j]
+		}
+	}
+	return box, nil
+}
+
+// inRangeOf reports whether the mismatch lies in the range of e, given an inverse of e and the size of the mismatch
+// in each state.
+func (m mismatch) inRangeOf(e mat.Matrix, inverse *mat.Dense, sizes []float64) bool {
+	var outOfRange mat.Dense
+	outOfRange.Sub(linalg.Identity(len(sizes)), linalg.Product(e, inverse))
+	rest, err := m.box(&outOfRange)
+	if err != nil {
+		return false
+	}
+	terms := linalg.Plus(sizes, linalg.Apply(linalg.Product(absolute(e), absolute(inverse)), sizes))
+	for i := range terms {
+		if !(rest.Upper[i]-rest.Lower[i] <= withinRange*terms[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+// growsWith reports whether the mismatch depends on entry j of (x, u).
+func (m mismatch) growsWith(j int) bool {
+	hasColumn := func(d *mat.Dense) bool { return !linalg.IsZero(mat.Col(nil, j, d)) }
+	return hasColumn(m.curvature) || slices.ContainsFunc(m.differences, hasColumn)
+}
+
+// unboundedError says why no box covers the mismatch.
+func (p Plant) unboundedError(m mismatch) error {
+	for j, label := range slices.Concat(p.StateLabels, p.InputLabels) {
+		if !math.IsInf(m.reach[j], 1) || !m.growsWith(j) {
+			continue
+		}
+		set := "X"
+		if j >= len(p.StateLabels) {
+			set = "U"
+		}
+		return fail(ErrAssumption, "the models' mismatch grows with %s, which the limits do not bound, "+
+			"so no W covers it; give it a lower and an upper bound in %s", label, set)
+	}
+	return fail(ErrLimit, "the models' mismatch is above %g; give closer models, or tighter limits", maxMagnitude)
+}
