@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/linalg"
 )
 
 // An affine function of d parameters is d+1 numbers: the gradient, then the constant.
@@ -33,7 +34,7 @@ func largest(v []float64) (size float64) {
 func negated(v []float64) []float64 { return floats.ScaleTo(make([]float64, len(v)), -1, v) }
 
 // zeros returns n zeros in the memory of v, if that is large enough.
-func zeros[T float64 | doubleDouble | verdict](v []T, n int) []T {
+func zeros[T float64 | linalg.DoubleDouble | verdict](v []T, n int) []T {
 	v = slices.Grow(v[:0], n)[:n]
 	clear(v)
 	return v

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/tubempc/tubempc/internal/linalg"
 )
 
 // activeSet is an ascending list of rows, two bytes to a row.
@@ -71,9 +73,9 @@ type basis struct {
 	orthogonal bool      // the rows are ill-conditioned, and q is in use
 	q          []float64 // orthonormal vectors; the active rows are factor·q
 
-	needsExtended               bool           // they are ill-conditioned enough for the law to need extended precision
-	extendedX                   []doubleDouble // x with twice the digits, or empty if it has not been needed
-	extendedY, extendedResidual []doubleDouble
+	needsExtended               bool                  // they are ill-conditioned enough for the law to need extended precision
+	extendedX                   []linalg.DoubleDouble // x with twice the digits, or empty if it has not been needed
+	extendedY, extendedResidual []linalg.DoubleDouble
 
 	// conditions has for each row its multiplier, if it is active, or else its slack.
 	// The region is where none is negative.

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/linalg"
 )
 
 // Two rows at an angle δ give planes with an error of 1e-16/δ in double precision, and a different
@@ -21,19 +22,6 @@ const (
 	// loss to the worst active rows that load accepts.
 	extendedConverged = converged * rounding
 )
-
-// doubleDouble is the number high + low, which has about 32 digits.
-type doubleDouble struct{ high, low float64 }
-
-// plus returns w + a·b. The conversion keeps the compiler from fusing the product into a sum.
-func (w doubleDouble) plus(a float64, b doubleDouble) doubleDouble {
-	product := float64(a * b.high)
-	sum := w.high + product
-	part := sum - w.high
-	low := (w.high - (sum - part)) + (product - part) + math.FMA(a, b.high, -product) + a*b.low + w.low
-	high := sum + low
-	return doubleDouble{high, low - (high - sum)}
-}
 
 // markNearlyParallel finds the rows that are within 1/maxLoss of the line of another without being on it,
 // so that other problems do not pay for extended precision. Without a Gram matrix, any row may be.
@@ -62,25 +50,25 @@ func sine(a, b []float64, cosine float64) float64 {
 }
 
 // slack returns bound − a·x, with the sum rounded only at its end.
-func (r *row) slack(bound float64, x []doubleDouble) float64 {
-	sum := doubleDouble{high: bound}
+func (r *row) slack(bound float64, x []linalg.DoubleDouble) float64 {
+	sum := linalg.DoubleDouble{Hi: bound}
 	for j, a := range r.a {
-		sum = sum.plus(-a, x[j])
+		sum = sum.PlusProduct(-a, x[j])
 	}
-	return sum.high
+	return sum.Hi
 }
 
 // refineExtended adds to x the combination of the active rows that takes the j-th of them to
 // bound(j). It starts from the given weights, and leaves the better ones in their place.
-func (b *basis) refineExtended(x []doubleDouble, weights []float64, bound func(j int) float64) {
+func (b *basis) refineExtended(x []linalg.DoubleDouble, weights []float64, bound func(j int) float64) {
 	b.step, b.extendedY = append(b.step[:0], weights...), zeros(b.extendedY, len(weights))
 	for pass := 0; ; pass++ {
 		for j, i := range b.active {
-			step := doubleDouble{high: b.step[j]}
-			b.extendedY[j] = b.extendedY[j].plus(1, step)
-			weights[j] = b.extendedY[j].high
+			step := linalg.DoubleDouble{Hi: b.step[j]}
+			b.extendedY[j] = b.extendedY[j].PlusProduct(1, step)
+			weights[j] = b.extendedY[j].Hi
 			for c, a := range b.rows[i].a {
-				x[c] = x[c].plus(a, step)
+				x[c] = x[c].PlusProduct(a, step)
 			}
 		}
 		for j, i := range b.active {
@@ -101,7 +89,7 @@ func (b *basis) extendLaw() {
 		b.refineExtended(b.extendedX[c*b.n:], item(b.mu, c, len(b.active)), func(j int) float64 { return b.rows[b.active[j]].bound[c] })
 	}
 	for j, v := range b.extendedX {
-		b.x[j] = v.high
+		b.x[j] = v.Hi
 	}
 }
 
@@ -119,11 +107,11 @@ func (b *basis) extendedSlack(f []float64, i int) {
 func (b *basis) extendedWeights(i int) (distance float64) {
 	b.extendedResidual = zeros(b.extendedResidual, b.n)
 	for c, a := range b.rows[i].a {
-		b.extendedResidual[c].high = -a
+		b.extendedResidual[c].Hi = -a
 	}
 	b.refineExtended(b.extendedResidual, b.y, func(int) float64 { return 0 })
 	for _, v := range b.extendedResidual {
-		distance += v.high * v.high
+		distance += v.Hi * v.Hi
 	}
 	return math.Sqrt(distance)
 }

@@ -6,36 +6,9 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// doubleDouble is the unevaluated sum hi + lo, which holds about 32 digits (Dekker, 1971).
-type doubleDouble struct{ hi, lo float64 }
-
-// twoSum returns a + b exactly.
-func twoSum(a, b float64) doubleDouble {
-	sum := a + b
-	part := sum - a
-	return doubleDouble{sum, (a - (sum - part)) + (b - part)}
-}
-
-func (x doubleDouble) plus(y doubleDouble) doubleDouble {
-	sum := twoSum(x.hi, y.hi)
-	return twoSum(sum.hi, sum.lo+(x.lo+y.lo))
-}
-
-func (x doubleDouble) times(y doubleDouble) doubleDouble {
-	product := float64(x.hi * y.hi) // the conversion keeps the compiler from fusing it with a later sum
-	return doubleDouble{product, math.FMA(x.hi, y.hi, -product) + (x.hi*y.lo + x.lo*y.hi)}
-}
-
-func (x doubleDouble) negative() doubleDouble { return doubleDouble{-x.hi, -x.lo} }
-
-func (x doubleDouble) reciprocal() doubleDouble {
-	guess := doubleDouble{hi: 1 / x.hi}
-	return guess.plus(guess.times(doubleDouble{hi: 1}.plus(guess.times(x).negative())))
-}
-
 // addMultiple adds factor·x to sum.
-func addMultiple(sum []doubleDouble, factor doubleDouble, x []doubleDouble) {
-	if factor.hi == 0 {
+func addMultiple(sum []DoubleDouble, factor DoubleDouble, x []DoubleDouble) {
+	if factor.Hi == 0 {
 		return
 	}
 	for j, v := range x {
@@ -46,19 +19,19 @@ func addMultiple(sum []doubleDouble, factor doubleDouble, x []doubleDouble) {
 // Extended is an immutable matrix in double-double arithmetic, for results that cancellation would spoil in float64.
 type Extended struct {
 	rows, columns int
-	data          []doubleDouble
+	data          []DoubleDouble
 }
 
 // ExtendedZeros returns a matrix of zeros.
 func ExtendedZeros(rows, columns int) Extended {
-	return Extended{rows, columns, make([]doubleDouble, rows*columns)}
+	return Extended{rows, columns, make([]DoubleDouble, rows*columns)}
 }
 
 // ExtendedIdentity returns the n×n identity.
 func ExtendedIdentity(n int) Extended {
 	e := ExtendedZeros(n, n)
 	for i := range n {
-		e.row(i)[i].hi = 1
+		e.row(i)[i].Hi = 1
 	}
 	return e
 }
@@ -68,25 +41,25 @@ func Extend(m mat.Matrix) Extended {
 	e := ExtendedZeros(m.Dims())
 	for i := range e.rows {
 		for j := range e.columns {
-			e.data[i*e.columns+j].hi = m.At(i, j)
+			e.data[i*e.columns+j].Hi = m.At(i, j)
 		}
 	}
 	return e
 }
 
-func (e Extended) row(i int) []doubleDouble { return e.data[i*e.columns : (i+1)*e.columns] }
+func (e Extended) row(i int) []DoubleDouble { return e.data[i*e.columns : (i+1)*e.columns] }
 
 // Dims returns the numbers of rows and columns.
 func (e Extended) Dims() (rows, columns int) { return e.rows, e.columns }
 
 // At returns an entry, rounded.
-func (e Extended) At(i, j int) float64 { return e.data[i*e.columns+j].hi }
+func (e Extended) At(i, j int) float64 { return e.data[i*e.columns+j].Hi }
 
 // Dense returns e, rounded.
 func (e Extended) Dense() *mat.Dense {
 	data := make([]float64, len(e.data))
 	for i, v := range e.data {
-		data[i] = v.hi
+		data[i] = v.Hi
 	}
 	return mat.NewDense(e.rows, e.columns, data)
 }
@@ -123,7 +96,7 @@ func (e Extended) Plus(f Extended) Extended {
 // Over returns e/divisor.
 func (e Extended) Over(divisor float64) Extended {
 	quotient := ExtendedZeros(e.Dims())
-	addMultiple(quotient.data, doubleDouble{hi: divisor}.reciprocal(), e.data)
+	addMultiple(quotient.data, DoubleDouble{Hi: divisor}.reciprocal(), e.data)
 	return quotient
 }
 
@@ -150,11 +123,11 @@ func (e Extended) TimesRounded(f Extended) Extended {
 	for i := range e.rows {
 		sum := product.row(i)
 		for k, factor := range e.row(i) {
-			if factor.hi == 0 {
+			if factor.Hi == 0 {
 				continue
 			}
 			for j, v := range f.row(k) {
-				sum[j].hi += factor.hi * v.hi
+				sum[j].Hi += factor.Hi * v.Hi
 			}
 		}
 	}
@@ -180,10 +153,10 @@ func (e Extended) Solve(right Extended, rowScale []float64) (solution Extended, 
 			}
 		}
 		row := work.row(order[k])
-		pivots[k] = row[k].hi
+		pivots[k] = row[k].Hi
 		reciprocal := row[k].reciprocal()
 		for j := k + 1; j < len(row); j++ {
-			row[j] = doubleDouble{}.plus(row[j].times(reciprocal))
+			row[j] = DoubleDouble{}.plus(row[j].times(reciprocal))
 		}
 		for i := range n {
 			if other := work.row(i); i != order[k] {

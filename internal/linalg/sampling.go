@@ -53,7 +53,7 @@ func exponential(x Extended, norm float64) Extended {
 		term = x.Times(term).Over(float64(k))
 		sum, converged = sum.Plus(term), true
 		for i, v := range term.data {
-			converged = converged && math.Abs(v.hi) <= negligibleTerm*math.Abs(sum.data[i].hi)
+			converged = converged && math.Abs(v.Hi) <= negligibleTerm*math.Abs(sum.data[i].Hi)
 		}
 	}
 	for range squarings {
