@@ -114,8 +114,9 @@ func (c Constraint) Select(weights []float64) []float64 {
 // definite is the share of its entry of H under which a pivot may be a zero that rounding has hidden.
 const definite = 1e-11
 
-// Problem returns the problem as stated so far. The cost must be strictly convex in the variables
-// where the equalities hold. Its terms without a variable are left out: see [Builder.Cost].
+// Problem returns the problem as stated so far. The cost must be convex in the variables, so a variable may have
+// a linear cost or none. [Solve], unlike a [Solver], needs it to be strictly convex where the equalities hold.
+// Its terms without a variable are left out: see [Builder.Cost].
 func (b *Builder) Problem() (Problem, error) {
 	if b.err != nil {
 		return Problem{}, b.err
@@ -131,16 +132,14 @@ func (b *Builder) Problem() (Problem, error) {
 		}
 	}
 	root, err := cholesky(h, definite, never)
-	if err == nil && len(root) < b.n {
-		b.penalizeEqualities(h, linear)
-		root, err = cholesky(h, leastPivot, never)
-	}
 	if err != nil {
 		return Problem{}, err
 	}
-	if at := len(root); at < b.n {
-		k := b.variables[slices.IndexFunc(b.variables, func(k *block) bool { return at < k.start+k.size })]
-		return Problem{}, invalid("the cost is not strictly convex in entry %d of %q; give it a positive weight with AddCost", at-k.start, k.name)
+	if len(root) < b.n {
+		b.penalizeEqualities(h, linear)
+		if err := b.checkConvex(h); err != nil {
+			return Problem{}, err
+		}
 	}
 	p := Problem{H: h, C: mat.Col(nil, b.d, linear)}
 	if b.d > 0 {
@@ -153,6 +152,18 @@ func (b *Builder) Problem() (Problem, error) {
 		}
 	}
 	return p, nil
+}
+
+// checkConvex names a variable in which the cost with the Hessian h is not convex, if there is one.
+func (b *Builder) checkConvex(h *mat.Dense) error {
+	_, nonconvex, err := flatVariables(h)
+	if err != nil || nonconvex < 0 {
+		return err
+	}
+	at := slices.IndexFunc(b.variables, func(k *block) bool { return nonconvex < k.start+k.size })
+	variable := b.variables[at]
+	return invalid("the cost is not convex in entry %d of %q; give AddCost a positive semidefinite weight",
+		nonconvex-variable.start, variable.name)
 }
 
 // addProduct adds to h and linear the gradient in z of factor·left[i]·right[i], with right held constant.

@@ -105,19 +105,19 @@ func TestBuilderNamesMistakes(t *testing.T) {
 	)
 	one, nan := explicit.Constant(1), math.NaN()
 	for want, mistake := range map[string]func(b *builder, q expr){
-		`"empty" has 0 entries`:            func(b *builder, q expr) { b.AddCost(b.Variable("empty", 0), identity(1)) },
-		"length 2 in q is added":           func(b *builder, q expr) { b.Equal(explicit.Stack(q.Plus(one), q).Times(identity(2)), q) },
-		"a constant of length 1":           func(b *builder, q expr) { b.LessEqual(q, one) },
-		"a 3 × 3 matrix multiplies":        func(b *builder, q expr) { b.LessEqual(q.Times(identity(3)), q) },
-		"a 0 × 0 matrix multiplies":        func(b *builder, q expr) { b.LessEqual(q.Times((*mat.Dense)(nil)), q) },
-		"is 1 × 2 and must be 2 × 2":       func(b *builder, q expr) { b.AddCost(q, dense([]float64{1, 1})) },
-		"has 1 weights":                    func(b *builder, q expr) { b.AddLinearCost(q, []float64{1}) },
-		"the cost of":                      func(b *builder, q expr) { b.AddLinearCost(q, []float64{1, nan}) },
-		`multiplies "q" holds NaN`:         func(b *builder, q expr) { b.LessEqual(q.Times(dense([]float64{1, nan})), one) },
-		"that nothing can meet":            func(b *builder, q expr) { b.Equal(q, explicit.Constant(0, math.Inf(1))) },
-		`"w" belongs to another`:           func(b *builder, q expr) { b.Equal(q, new(builder).Variable("w", 2)) },
-		`strictly convex in entry 1 of "v`: func(b *builder, q expr) { b.AddCost(b.Variable("v", 2), mat.NewDiagDense(2, []float64{1, 0})) },
-		"no variables":                     func(b *builder, q expr) { *b = builder{} },
+		`"empty" has 0 entries`:       func(b *builder, q expr) { b.AddCost(b.Variable("empty", 0), identity(1)) },
+		"length 2 in q is added":      func(b *builder, q expr) { b.Equal(explicit.Stack(q.Plus(one), q).Times(identity(2)), q) },
+		"a constant of length 1":      func(b *builder, q expr) { b.LessEqual(q, one) },
+		"a 3 × 3 matrix multiplies":   func(b *builder, q expr) { b.LessEqual(q.Times(identity(3)), q) },
+		"a 0 × 0 matrix multiplies":   func(b *builder, q expr) { b.LessEqual(q.Times((*mat.Dense)(nil)), q) },
+		"is 1 × 2 and must be 2 × 2":  func(b *builder, q expr) { b.AddCost(q, dense([]float64{1, 1})) },
+		"has 1 weights":               func(b *builder, q expr) { b.AddLinearCost(q, []float64{1}) },
+		"the cost of":                 func(b *builder, q expr) { b.AddLinearCost(q, []float64{1, nan}) },
+		`multiplies "q" holds NaN`:    func(b *builder, q expr) { b.LessEqual(q.Times(dense([]float64{1, nan})), one) },
+		"that nothing can meet":       func(b *builder, q expr) { b.Equal(q, explicit.Constant(0, math.Inf(1))) },
+		`"w" belongs to another`:      func(b *builder, q expr) { b.Equal(q, new(builder).Variable("w", 2)) },
+		`not convex in entry 1 of "v`: func(b *builder, q expr) { b.AddCost(b.Variable("v", 2), mat.NewDiagDense(2, []float64{1, -1})) },
+		"no variables":                func(b *builder, q expr) { *b = builder{} },
 	} {
 		var b builder
 		q := b.Variable("q", 2)

@@ -10,6 +10,7 @@
 // which is small, is evaluated without allocation, and can be saved.
 //
 // A [Solver] solves the same Problem online, at one θ at a time, and a [Builder] states one in named blocks.
+// Online the cost need only be convex, so it may be linear in some variables, or leave them out.
 //
 // There may be any number of parameters, in any units, and the feasible ones need not be
 // bounded. Constraints may be repeated, dependent or weakly active; a row of G may be zero;

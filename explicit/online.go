@@ -13,13 +13,15 @@ import (
 
 // Solver solves a [Problem] online, at one θ at a time, by a dual active-set method. It is
 // immutable and safe to share between goroutines, as long as each has a [Result] of its own.
+//
+// Its H need only be semidefinite, so variables may have a linear cost or none. It then takes a few times longer.
 type Solver struct{ p *onlineProgram }
 
 // Result receives the answer of [Solver.Solve], and holds the active set from which the next call
 // starts. The zero value starts cold. Each call overwrites the slices, and a copy of a Result
 // shares them: clone what you want to keep. Slices that do not apply have length 0.
 type Result struct {
-	// Z is the optimal z.
+	// Z is the optimal z, or one of them if H is singular and there are several.
 	Z []float64
 	// Cost is ½z'Hz + (C + Fθ)'z.
 	Cost float64
@@ -40,10 +42,14 @@ type onlineProgram struct {
 	flat     []float64 // the normals of rows, one after another
 	opposite []int     // by row: the one that makes an equality with it, if equality is set
 	equality []bool
+	proximal proximalTerm // its center takes the last of the d parameters
 
 	normals, inverse          kernel.Matrix
 	origin, bounds, boundSize kernel.Matrix // of (θ, 1); boundSize has the uncertainty of each row
 }
+
+// parameters returns the size of the user's θ.
+func (o *onlineProgram) parameters() int { return o.d - len(o.proximal.variables) }
 
 // workspace is the memory of a Result.
 type workspace struct {
@@ -53,6 +59,7 @@ type workspace struct {
 	theta, thetaSize       []float64 // (θ, 1) and its magnitudes
 	bounds, terms, relaxed []float64 // by row: its bound, the size of that sum's terms, and the two combined
 	origin, x, z, weights  []float64
+	proximal               *proximalState // nil if H is definite
 }
 
 var errZeroSolver = invalid("the Solver is a zero value; get one from NewSolver")
@@ -60,9 +67,16 @@ var errZeroSolver = invalid("the Solver is a zero value; get one from NewSolver"
 const errStalled = inaccuracy("the active constraints are too nearly dependent for double precision; shorten the horizon, or plan around a stabilizing feedback")
 
 // NewSolver factors H and copies what it needs of p. Unlike [Solve] it takes a problem of any
-// size, one without parameters, and one whose feasible parameters have no interior.
+// size, one without parameters, one whose feasible parameters have no interior, and one whose H is singular.
 func NewSolver(p Problem) (Solver, error) {
-	w, err := whiten(p, never)
+	if _, _, err := p.check(); err != nil {
+		return Solver{}, err
+	}
+	proximal, err := newProximalTerm(p)
+	if err != nil {
+		return Solver{}, err
+	}
+	w, err := whiten(proximal.addTo(p), never)
 	if err != nil {
 		return Solver{}, err
 	}
@@ -70,6 +84,7 @@ func NewSolver(p Problem) (Solver, error) {
 		return Solver{}, errScale
 	}
 	o := &onlineProgram{n: w.n, d: w.d, m: len(p.W), inverse: kernel.NewMatrix(w.inverse), origin: kernel.NewMatrix(w.origin)}
+	o.proximal = proximal
 	var normals, bounds, sizes [][]float64
 	for _, r := range w.rows {
 		if r.a == nil {
@@ -112,6 +127,7 @@ func (o *onlineProgram) pairOpposites() {
 
 // Solve solves the problem at theta into dst, or returns [ErrInfeasible] with a certificate in dst.
 // It starts from the active set that it last left there, and allocates only on its first use of dst.
+// A cost that is unbounded below, which takes a singular H, is an [ErrInvalid].
 func (s Solver) Solve(dst *Result, theta []float64) error {
 	if dst == nil {
 		return invalid("the *Result is nil; pass the address of a Result")
@@ -121,17 +137,25 @@ func (s Solver) Solve(dst *Result, theta []float64) error {
 	if s.p == nil {
 		return errZeroSolver
 	}
-	if err := checkTheta(theta, s.p.d); err != nil {
+	if err := checkTheta(theta, s.p.parameters()); err != nil {
 		return err
 	}
 	if w == nil || w.program != s.p {
 		w = s.p.newWorkspace()
 		dst.work = w
 	}
+	if w.proximal != nil {
+		return w.solveSemidefinite(dst, theta)
+	}
+	return w.solve(dst, theta)
+}
+
+// solve solves the whitened problem, which is definite.
+func (w *workspace) solve(dst *Result, theta []float64) error {
 	if !w.setParameter(theta) {
 		return errOverflow
 	}
-	for _, r := range s.p.onTheta {
+	for _, r := range w.program.onTheta {
 		if floats.Dot(r.bound, w.theta) < -border*linalg.AbsDot(r.bound, w.theta) {
 			if clear(w.weights); r.source >= 0 {
 				w.weights[r.source], dst.Certificate = 1, w.weights
@@ -158,6 +182,9 @@ func (o *onlineProgram) newWorkspace() *workspace {
 		origin: vector(o.n), x: vector(o.n), z: vector(o.n), weights: vector(o.m),
 	}
 	w.projector.Project(o.n, o.flat, w.bounds) // takes its memory
+	if len(o.proximal.variables) > 0 {
+		w.proximal = newProximalState(o)
+	}
 	return w
 }
 
@@ -251,5 +278,5 @@ func (s Solver) String() string {
 	if s.p == nil {
 		return "empty online solver"
 	}
-	return fmt.Sprintf("online solver: %d parameters, %d variables, %d constraints", s.p.d, s.p.n, s.p.m)
+	return fmt.Sprintf("online solver: %d parameters, %d variables, %d constraints", s.p.parameters(), s.p.n, s.p.m)
 }

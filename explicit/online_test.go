@@ -190,7 +190,7 @@ func TestSolverRefusesBadCalls(t *testing.T) {
 	var r explicit.Result
 	for name, err := range map[string]error{
 		"no H":        second(explicit.NewSolver(explicit.Problem{})),
-		"singular":    second(explicit.NewSolver(explicit.Problem{H: mat.NewDense(1, 1, nil)})),
+		"concave":     second(explicit.NewSolver(explicit.Problem{H: times(-1, identity(1))})),
 		"zero Solver": explicit.Solver{}.Solve(&r, nil),
 		"no Result":   solver.Solve(nil, []float64{0}),
 		"long θ":      solver.Solve(&r, []float64{0, 0}),

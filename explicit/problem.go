@@ -39,7 +39,8 @@ const (
 //	minimise   ½z'Hz + (C + Fθ)'z
 //	subject to Gz ≤ W + Sθ
 //
-// for θ with DomainNormals·θ ≤ DomainOffsets. H is symmetric and positive definite.
+// for θ with DomainNormals·θ ≤ DomainOffsets. H is symmetric and positive definite;
+// for a [Solver] it may be semidefinite.
 // F, S and C may be nil for zero, G and W for no constraints, and the domain for all
 // of space; the columns of F, S or DomainNormals give the number of parameters.
 // An offset of +Inf is no constraint.
@@ -161,7 +162,7 @@ func (p Problem) check() (n, d int, err error) {
 	n, d, m, domain := p.size()
 	switch {
 	case n == 0:
-		return 0, 0, invalid("H is missing; give a positive definite matrix")
+		return 0, 0, invalid("H is missing; give a square matrix, with zeros for a linear cost")
 	case len(p.C) != 0 && len(p.C) != n || !linalg.AllFinite(p.C):
 		return 0, 0, invalid("C must be nil or %d finite numbers", n)
 	}

@@ -93,7 +93,7 @@ func inverseRoot(h mat.Matrix, poll func() error) (*mat.Dense, error) {
 		return nil, err
 	}
 	if len(root) < n {
-		return nil, invalid("H is not positive definite; give every variable a cost")
+		return nil, singularError(h)
 	}
 	inverse := mat.NewDense(n, n, nil)
 	for i := n - 1; i >= 0; i-- {

@@ -215,7 +215,6 @@ func TestTheTubesRefuseWhatTheyAreNotStatedFor(t *testing.T) {
 		{func(s *tubempc.Spec) { s.NoTerminal = true }, tubempc.ErrInvalid, "terminal"},
 		{func(s *tubempc.Spec) { s.N = 1000 }, tubempc.ErrLimit, "shorten the horizon"},
 		{func(s *tubempc.Spec) { s.W = must(s.W.Scale(10)) }, tubempc.ErrTubeTooLarge, "too much"},
-		{func(s *tubempc.Spec) { s.N, s.Q = 2, mat.NewDiagDense(2, []float64{1, 0}) }, tubempc.ErrAssumption, "definite"},
 	} {
 		for _, tube := range []func(tubempc.Problem) (tubempc.Controller, error){Homothetic, Elastic} {
 			if _, err := tube(must(datasets.Paper().With(c.change))); !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.text) {
