@@ -94,7 +94,8 @@ func (c *compiler) guard(i int, law target, steepness []float32) target {
 		}
 		// The plane is stored apart, as one that agrees with it to sameData is not near enough.
 		c.planes.vectors = append(c.planes.vectors, plane)
-		c.nodes = append(c.nodes, node{uint32((len(c.planes.vectors)-1)*tests + kind), law, inaccurate})
+		test := uint32((len(c.planes.vectors)-1)*tests + kind)
+		c.nodes = append(c.nodes, node{Test: test, Inside: law, Outside: inaccurate})
 		law = target(len(c.nodes) - 1)
 	}
 	return law

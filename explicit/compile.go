@@ -31,29 +31,32 @@ func (s Solution) Compile(ctx context.Context, outZ, outTheta mat.Matrix) (Map, 
 	if err != nil {
 		return Map{}, err
 	}
-	m := Map{regions: s.Len(), laws: laws, perUnit: make([]float64, c.d)}
+	m := Map{regions: s.Len()}
+	tree := m.searchTree()
+	tree.Laws = laws
+	tree.PerUnit = make([]float64, c.d)
 	m.outputs, _ = outZ.Dims()
 	if c.d == 2 {
-		m.root, err = c.boundPlane(c.splitPlane(c.pieces()))
+		tree.Root, err = c.boundPlane(c.splitPlane(c.pieces()))
 	} else {
-		m.root = c.searchSpace()
+		tree.Root = c.searchSpace()
 	}
 	if err := cmp.Or(ctx.Err(), err); err != nil {
 		return Map{}, err
 	}
-	m.nodes, m.planes = slices.Clone(c.nodes), slices.Concat(c.planes.vectors...)
+	tree.Nodes, tree.Planes = slices.Clone(c.nodes), slices.Concat(c.planes.vectors...)
 	for i, unit := range c.units {
-		m.perUnit[i] = 1 / unit
+		tree.PerUnit[i] = 1 / unit
 	}
-	for _, functions := range [][]float64{m.planes, m.laws} {
+	for _, functions := range [][]float64{tree.Planes, tree.Laws} {
 		for f := range slices.Chunk(functions, c.d+1) {
-			floats.Mul(f[:c.d], m.perUnit)
+			floats.Mul(f[:c.d], tree.PerUnit)
 		}
 	}
 	for _, i := range c.unused {
-		m.perUnit[i] = 0
+		tree.PerUnit[i] = 0
 	}
-	if !linalg.AllFinite(m.laws) {
+	if !linalg.AllFinite(tree.Laws) {
 		return Map{}, invalid("the outputs overflow; scale outZ and outTheta down")
 	}
 	return m, nil
@@ -164,7 +167,7 @@ func (c *compiler) branch(plane []float64, kind int, inside, outside target) tar
 	} else if inside, outside = outside, inside; kind == widened {
 		kind = narrowed
 	}
-	c.nodes = append(c.nodes, node{uint32(number*tests + kind), inside, outside})
+	c.nodes = append(c.nodes, node{Test: uint32(number*tests + kind), Inside: inside, Outside: outside})
 	return target(len(c.nodes) - 1)
 }
 

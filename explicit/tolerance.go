@@ -1,6 +1,10 @@
 package explicit
 
-import "math"
+import (
+	"math"
+
+	"github.com/tubempc/tubempc/internal/searchtree"
+)
 
 // Distances are in scaled parameters, where the problem's typical length is 1, and
 // relative to the distance from the origin where that is larger. They rise in this order
@@ -15,9 +19,8 @@ const (
 	leastRegion = 5e-11
 	// probeStep is how far beyond a facet a neighbour is sought: past any flat region.
 	probeStep = 4e-10
-	// border is how far outside a region a point may be and still get its law. Planes
-	// that are closer than this, in distance or in angle, may be one plane.
-	border = 1e-9
+	// border is how far outside a region a point may be and still get its law.
+	border = searchtree.Border
 	// thinRegion is the radius below which a region may have facets that are too small to find.
 	thinRegion = 1e-6
 )
@@ -31,9 +34,8 @@ const (
 	// dependence is the distance from the span of the active rows below which a unit row
 	// lies in it. Made active, such a row would give a gain at which θ has too few digits.
 	dependence = 1e-9
-	// sameData is the relative difference below which two rows, planes or laws are one:
-	// far enough below border that merging them goes unseen.
-	sameData = 1e-11
+	// sameData is the relative difference below which two rows, planes or laws are one.
+	sameData = searchtree.SameData
 )
 
 // localLength is the length to which tolerances at theta are relative.

@@ -126,8 +126,8 @@ type stageSolver struct {
 	work       []float64
 }
 
-// targetRounding is the relative error of a point that is computed as a far-off target plus a correction.
-const targetRounding = 1e-14
+// TargetRounding is the relative error of a point that is computed as a far-off target plus a correction.
+const TargetRounding = 1e-14
 
 func newStageSolver(p *stageProblem) *stageSolver {
 	s := &stageSolver{stageProblem: p, z: make([]float64, p.size), saved: make([]float64, p.size),
@@ -156,7 +156,7 @@ func (s *stageSolver) solveOnline(xi, target, x []float64, k int, hint *stageHin
 	s.target, s.xi, s.bounds = target[:s.size], xi[:s.size], bounds
 	s.root.Mul(s.z, target)
 	length := floats.Norm(s.z, 2)
-	s.allowance = targetRounding * s.longest * length
+	s.allowance = TargetRounding * s.longest * length
 	offset, whitened := s.work[:s.size], s.work[s.size:2*s.size]
 	clear(offset)
 	kernel.Difference(offset[:head], x, target)

@@ -17,11 +17,11 @@ import (
 const (
 	// nowhere is the neighbour across the edge of the feasible set. It also caps regions and rows.
 	nowhere = math.MaxUint16
-	// borderTolerance is how far past a facet a point still belongs to a region, as a share of the distance from the origin to
+	// BorderTolerance is how far past a facet a point still belongs to a region, as a share of the distance from the origin to
 	// the nearest limit. The laws of neighbours agree on the facet, so the error that it admits is of the same size.
-	borderTolerance = 1e-11
-	// borderRounding widens that for far-off parameters, as a share of their distance from the set.
-	borderRounding = 1e-13
+	BorderTolerance = 1e-11
+	// BorderRounding widens that for far-off parameters, as a share of their distance from the set.
+	BorderRounding = 1e-13
 )
 
 // piecewiseAffine is the piecewise affine solution of a stageProblem, with each affine law in factored form.
@@ -68,7 +68,7 @@ func emptyMap(p *stageProblem) *piecewiseAffine {
 		m.states = p.tube.Dim()
 	}
 	if p.longest > 0 {
-		m.tolerance = borderTolerance / p.longest
+		m.tolerance = BorderTolerance / p.longest
 	}
 	add := func(a, s []float64, b float64) {
 		direction := linalg.Apply(p.inverse, a)
@@ -204,7 +204,7 @@ func (m *piecewiseAffine) evaluate(xi, target, x []float64, at *int, work []floa
 			column := factor[j*(j+1)/2:][:j+1]
 			distance := kernel.Dot(column, residuals)
 			kernel.AddScaled(multipliers, distance, column)
-			tolerance += borderRounding * math.Abs(distance)
+			tolerance += BorderRounding * math.Abs(distance)
 		}
 		copy(xi, target)
 		for j, multiplier := range multipliers {

@@ -58,7 +58,7 @@ func (m *piecewiseAffine) evaluateSmall(t0, t1, t2, x0, x1 float64, at *int) (y0
 			}
 			y0, y1, y2, multipliers[0] = y0-ma*a.d0, y1-ma*a.d1, y2-ma*a.d2, ma
 		}
-		tolerance := m.tolerance + borderRounding*distance
+		tolerance := m.tolerance + BorderRounding*distance
 		exit := crossing{next: nowhere, inside: true}
 		for j, f := range facets[:r.active] {
 			if !(multipliers[j] >= -tolerance) {

@@ -13,19 +13,19 @@ const (
 	// dozens of support points to find the right face. Below these sizes it needs only a few.
 	minDescentGenerators = 200
 	minDescentStates     = 6
-	// wolfeRounds is how many rounds Wolfe's method gets first, when there is no warm start.
-	wolfeRounds = 3
-	// nearTube is the squared distance from Z, as a share of its squared size, within which ν is too short for a descent.
-	nearTube = 4
-	// descentsPerState bounds the steps of a descent, at about three times what one from a warm start takes.
-	descentsPerState = 4
-	// maxStiffness is the largest entry of C⁻¹ at which a single point still gives an accurate ν.
-	maxStiffness = 1e3
-	// reachGrowth is how much farther than the last step the next may go, and how fast the reach may shrink. Looking
+	// WolfeRounds is how many rounds Wolfe's method gets first, when there is no warm start.
+	WolfeRounds = 3
+	// NearTube is the squared distance from Z, as a share of its squared size, within which ν is too short for a descent.
+	NearTube = 4
+	// DescentsPerState bounds the steps of a descent, at about three times what one from a warm start takes.
+	DescentsPerState = 4
+	// MaxStiffness is the largest entry of C⁻¹ at which a single point still gives an accurate ν.
+	MaxStiffness = 1e3
+	// ReachGrowth is how much farther than the last step the next may go, and how fast the reach may shrink. Looking
 	// no farther keeps the generators that change side, and need sorting, few.
-	reachGrowth = 4
-	// firstReach is the reach of the first step, as a share of |ν|.
-	firstReach = 0.02
+	ReachGrowth = 4
+	// FirstReach is the reach of the first step, as a share of |ν|.
+	FirstReach = 0.02
 )
 
 // descent finds the nearest point of a zonotope through the dual problem,
@@ -81,22 +81,22 @@ func (d *descent) flip(generator int) { d.negative[generator/32] ^= 1 << (genera
 // worthTrying reports whether to try a descent after this many rounds of Wolfe's method. That is the quicker
 // of the two unless it drags on, so a descent starts only then, and from then on for as long as it succeeds.
 func (d *descent) worthTrying(distance float64, round int) bool {
-	return distance > nearTube*d.z.size && (round >= wolfeRounds || kernel.Dot(d.multiplier, d.multiplier) > 0)
+	return distance > NearTube*d.z.size && (round >= WolfeRounds || kernel.Dot(d.multiplier, d.multiplier) > 0)
 }
 
 // run sets point to the nearest point of Z, or reports false. Without a warm start it begins at guess.
 // It gives up where ν tends to zero, as it does for a query inside Z, since all kinks meet there.
 func (d *descent) run(root *Root, from, guess, point []float64, allowance *int) bool {
 	n := len(point)
-	if root.largestInverse() > maxStiffness {
+	if root.largestInverse() > MaxStiffness {
 		return false
 	}
 	if kernel.Dot(d.multiplier, d.multiplier) == 0 {
 		copy(d.multiplier, guess)
 	}
 	d.start(root, from)
-	reach := firstReach * math.Sqrt(kernel.Dot(d.whitened, d.whitened))
-	for steps := descentsPerState * n; steps > 0 && *allowance > 0 && len(d.free) < n; steps-- {
+	reach := FirstReach * math.Sqrt(kernel.Dot(d.whitened, d.whitened))
+	for steps := DescentsPerState * n; steps > 0 && *allowance > 0 && len(d.free) < n; steps-- {
 		copy(d.residual, d.rest)
 		root.solveLower(d.residual)
 		d.face.leastSquares(d.residual, d.shares)
@@ -203,7 +203,7 @@ func (d *descent) lineSearch(root *Root, reach float64) (next float64, arrived b
 	}
 	kernel.AddScaled(d.multiplier, step, d.direction)
 	kernel.AddScaled(d.whitened, step, change)
-	return max(reachGrowth*step*math.Sqrt(curvature), reach/reachGrowth), arrived
+	return max(ReachGrowth*step*math.Sqrt(curvature), reach/ReachGrowth), arrived
 }
 
 func (d *descent) findKinks(limit float64) []kink {

@@ -6,8 +6,8 @@ const (
 	// thinPolygon is the ratio of area to squared perimeter below which the two sides of a
 	// polygon cannot be told apart safely, and the general search takes over.
 	thinPolygon = 1e-9
-	// regularDeterminant is the determinant above which a metric is far from singular, and needs no regularisation.
-	regularDeterminant = 1e-8
+	// RegularDeterminant is the determinant above which a metric is far from singular, and needs no regularisation.
+	RegularDeterminant = 1e-8
 )
 
 // boundary lists the edges of a polygon counter-clockwise.
@@ -43,7 +43,7 @@ func counterClockwise(vertices [][]float64) (ordered [][]float64) {
 // from an edge that faces the query; if none does, the query is inside.
 func (b boundary) walk(start int, q *Query, a *Answer) (end int) {
 	t00, t10, t11 := q.Metric[0], q.Metric[2], q.Metric[3]
-	for shift := regularisation; shift < 1 && !(t00 > 0 && t00*t11-t10*t10 > regularDeterminant); shift *= regularisationGrowth {
+	for shift := Regularisation; shift < 1 && !(t00 > 0 && t00*t11-t10*t10 > RegularDeterminant); shift *= RegularisationGrowth {
 		if t00, t11 = q.Metric[0]+shift, q.Metric[3]+shift; t00 > 0 && t00*t11-t10*t10 > shift*(t00+t11)/4 {
 			break
 		}

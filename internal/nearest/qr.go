@@ -6,8 +6,8 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// dependentColumn is the relative length below which the new direction that a column brings is rounding.
-const dependentColumn = 1e-15
+// DependentColumn is the relative length below which the new direction that a column brings is rounding.
+const DependentColumn = 1e-15
 
 // padded returns a vector of n entries that goes on with zeros to a whole kernel block.
 func padded(n int) []float64 { return make([]float64, n, kernel.Padded(n)) }
@@ -42,7 +42,7 @@ func (f *qr) add(v []float64) bool {
 	before := kernel.Dot(q, q)
 	f.orthogonalise(q, column[:j])
 	after := kernel.Dot(q, q)
-	if !(after > dependentColumn*dependentColumn*before) {
+	if !(after > DependentColumn*DependentColumn*before) {
 		return false
 	}
 	column[j] = math.Sqrt(after)

@@ -8,11 +8,11 @@ import (
 )
 
 const (
-	// regularisation is added to the diagonal of a metric, whose eigenvalues lie in [0, 1], to make it invertible.
+	// Regularisation is added to the diagonal of a metric, whose eigenvalues lie in [0, 1], to make it invertible.
 	// The constraint From − Point = Tν then gives by regularisation·ν, which iterative refinement takes back.
-	regularisation = 1e-13
-	// regularisationGrowth raises it when rounding has left the metric more negative than that.
-	regularisationGrowth = 100
+	Regularisation = 1e-13
+	// RegularisationGrowth raises it when rounding has left the metric more negative than that.
+	RegularisationGrowth = 100
 )
 
 // Root is the Cholesky factor C of a metric, T = CC'.
@@ -31,8 +31,8 @@ func (r *Root) Factor(metric []float64) {
 	for i := 0; i < r.n && r.identity; i++ {
 		r.identity = metric[i*r.n+i] == 1 && linalg.IsZero(metric[i*r.n:][:i])
 	}
-	for shift := regularisation; !r.identity && !r.cholesky(metric, shift) && shift < 1; {
-		shift *= regularisationGrowth
+	for shift := Regularisation; !r.identity && !r.cholesky(metric, shift) && shift < 1; {
+		shift *= RegularisationGrowth
 	}
 }
 

@@ -6,9 +6,9 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// touching is the squared distance, as a share of the squared size of the data, at which a point
+// Touching is the squared distance, as a share of the squared size of the data, at which a point
 // is in Z. It is a distance of 10⁻¹¹: well above rounding, and too small to matter for a limit.
-const touching = 1e-22
+const Touching = 1e-22
 
 // Query asks for the point of Z that is nearest to From in the metric T⁻¹.
 type Query struct {
@@ -108,5 +108,5 @@ func (s *Search) Contains(point []float64, size float64, allowance int) bool {
 	copy(s.membership.From, point)
 	s.Begin(size, allowance)
 	s.Nearest(&s.membership, &s.member)
-	return kernel.Dot(s.member.Multiplier, s.member.Multiplier) <= touching*s.size
+	return kernel.Dot(s.member.Multiplier, s.member.Multiplier) <= Touching*s.size
 }

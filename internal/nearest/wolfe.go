@@ -7,11 +7,11 @@ import (
 )
 
 const (
-	// roughShare is the part of its gain over Query.Known that a rough search may leave unproven.
+	// RoughShare is the part of its gain over Query.Known that a rough search may leave unproven.
 	// Below 1 the proven distance still rises, so an active-set method around it cannot cycle.
-	roughShare = 0.05
-	// gapRounding is the gap that rounding leaves, as a share of the size of its terms.
-	gapRounding = 1e-14
+	RoughShare = 0.05
+	// GapRounding is the gap that rounding leaves, as a share of the size of its terms.
+	GapRounding = 1e-14
 )
 
 // corral is the state of Wolfe's nearest-point method (1976): at most n + 1 affinely
@@ -48,7 +48,7 @@ func (s *Search) wolfe(q *Query, a *Answer) {
 	patience, leastDistance, leastGap := 2*c.n+2, math.Inf(1), math.Inf(1)
 	for round, mayDescend := 0, s.descent != nil; ; round++ {
 		c.minorCycle(&s.root, q.From)
-		if a.Distance = kernel.Dot(c.residual, c.residual); a.Distance <= touching*s.size {
+		if a.Distance = kernel.Dot(c.residual, c.residual); a.Distance <= Touching*s.size {
 			a.setInside(q.From)
 			return
 		}
@@ -73,7 +73,7 @@ func (s *Search) wolfe(q *Query, a *Answer) {
 		case !(a.Gap > rounding) || patience == 0:
 			a.Progress = Converged
 			return
-		case !q.Precise && a.Gap <= roughShare*min(a.Distance-q.Known, a.Distance):
+		case !q.Precise && a.Gap <= RoughShare*min(a.Distance-q.Known, a.Distance):
 			a.Progress = Rough
 			return
 		case s.allowance <= 0:
@@ -97,7 +97,7 @@ func (s *Search) measureGap(q *Query, a *Answer) (rounding float64) {
 			rounding += (math.Abs(nu) + math.Abs(q.From[i]) + s.z.extents[i]) * s.z.extents[i]
 		}
 	}
-	return gapRounding * rounding
+	return GapRounding * rounding
 }
 
 // restart makes the candidate the only point.

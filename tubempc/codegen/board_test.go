@@ -75,7 +75,7 @@ func TestOnACortexM4(t *testing.T) {
 				t.Errorf("the self-test fails at step %d", result)
 			}
 			source, dataBytes := g.link(solverFiles...)
-			stated := g.needs(g.features.resolve(embedded("mpc.h")), source, dataBytes)
+			stated := g.needs(g.header(), source, dataBytes)
 			ram += stated.state + stack
 			t.Logf("flash %d, RAM %d of which stack %d, %d instructions a step; without libraries %d, stated %+v", flash, ram, stack, ticks*instructionsPerTick/g.data.counts["STEPS"], own, stated)
 			if c.flash > 0 && (flash > c.flash || ram > c.ram) {

@@ -10,8 +10,10 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/tubempc/tubempc/internal/parts"
+	"github.com/tubempc/tubempc/internal/searchtree"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -24,7 +26,7 @@ type Options struct {
 	Float bool
 }
 
-// Code is a controller in C, with a README, a self-test and a Python module. It is immutable.
+// Code is a controller in C, with a README, a self-test, a Python module and a MEX gateway. It is immutable.
 type Code struct {
 	name    string
 	files   map[string]string
@@ -71,7 +73,7 @@ func newGenerator(ctrl tubempc.Controller, options Options) (*generator, error) 
 	if !slices.Contains([]tubempc.Method{tubempc.Safe, tubempc.Exact, tubempc.Paper, tubempc.Explicit}, ctrl.Method()) {
 		return nil, fail(tubempc.ErrInvalid, "the controller %q is a law written in Go, which cannot be turned into C. Use the safe, exact, explicit or paper controller", ctrl.Name())
 	}
-	g := &generator{Options: options, features: features{}, data: data{single: options.Float}}
+	g := &generator{Options: options, data: data{single: options.Float}}
 	if err := g.use(ctrl); err != nil {
 		return nil, err
 	}
@@ -90,23 +92,28 @@ func (g *generator) use(ctrl parts.Controller) (err error) {
 		return err
 	}
 	if g.ctrl = ctrl.(tubempc.Controller); g.ctrl.Method() == tubempc.Explicit {
-		if g.tree, err = readTree(g.Law); err != nil {
-			return err
-		}
+		g.tree = newTree(searchtree.Of(g.Law))
 	}
 	g.record, err = record(g.ctrl)
 	return err
 }
 
 // solverFiles are the parts of the source file, each after those that it calls.
-var solverFiles = []string{"prelude.c", "tolerance.c", "vector.c", "root.c", "polygon.c", "qr.c", "descent.c", "wolfe.c", "search.c", "horizon.c", "rows.c", "decoupled.c",
-	"constraints.c", "workingset.c", "activeset.c", "piecewise.c", "aladin.c", "plan.c", "safe.c", "paper.c", "lookup.c", "signals.c", "engine.c"}
+var solverFiles = []string{
+	"prelude.c", "vector.c",
+	"root.c", "polygon.c", "qr.c", "descent.c", "wolfe.c", "search.c", // the nearest point of Z
+	"horizon.c", "rows.c", "rollout.c", "decoupled.c", "constraints.c", // the QPs
+	"workingset.c", "subproblem.c", "activeset.c", // their solver
+	"piecewise.c", "aladin.c", // Algorithm 1
+	"plan.c", "safe.c", "paper.c", "lookup.c", // the controllers
+	"signals.c", "engine.c", // the interface
+}
 
 // maxBytes bounds the data and the state together: far more than a small processor has, and about what a compiler still takes.
 const maxBytes = 64 << 20
 
 func (g *generator) code() (Code, error) {
-	header := g.features.resolve(embedded("mpc.h"))
+	header := g.header()
 	source, dataBytes := g.link(solverFiles...)
 	selftest, _ := g.link("selftest.c")
 	needs := g.needs(header, source, dataBytes)
@@ -114,7 +121,14 @@ func (g *generator) code() (Code, error) {
 		return Code{}, fail(tubempc.ErrLimit, "the code would need %s of data and %s of RAM, past the limit of %s for both. Shorten the horizon",
 			bytesText(needs.data), bytesText(needs.state), bytesText(maxBytes))
 	}
-	texts := map[string]string{"mpc.h": g.withSizes(header), "mpc.c": source, "mpc_selftest.c": selftest, "mpc.py": g.features.resolve(embedded("mpc.py")), readmeFile: g.readme(needs)}
+	texts := map[string]string{
+		"mpc.h":          g.withSizes(header),
+		"mpc.c":          source,
+		"mpc_selftest.c": selftest,
+		"mpc_mex.c":      g.features.resolve(embedded("mex.c")),
+		"mpc.py":         strings.Replace(g.features.resolve(embedded("mpc.py")), "@checksum", checksum(source), 1),
+		readmeFile:       g.readme(needs),
+	}
 	code := Code{name: g.Name, files: map[string]string{}, summary: g.summary(needs)}
 	for file, text := range texts {
 		text, err := rename(text, g.Name, file != readmeFile)

@@ -82,11 +82,31 @@ func (d *data) array(kind string, size int, name, about string, rows [][]string)
 	} else if len(lines) > 1 {
 		body = "\n    " + strings.Join(lines, ",\n    ") + "\n"
 	}
+	length := count
 	if count == 0 {
-		count = 2*d.counts["STAGE"] + 1
+		length = 2*d.counts["STAGE"] + 1
 	}
-	d.define(name, about, fmt.Sprintf("static const %s %s[%d] = {%s};", kind, name, count, body), count*size)
+	d.define(name, about, fmt.Sprintf("static const %s %s[%d] = {%s};", kind, name, length, body), count*size)
 }
+
+const unusedData = "This controller does not use it."
+
+// omitUnless empties arrays of reals that the code does not read.
+func (d *data) omitUnless(read bool, names ...string) {
+	if read {
+		return
+	}
+	for _, name := range names {
+		before := len(d.paragraphs)
+		d.paragraphs = slices.DeleteFunc(d.paragraphs, func(p paragraph) bool { return p.defines[0] == name })
+		if len(d.paragraphs) < before {
+			d.reals(name, unusedData)
+		}
+	}
+}
+
+// length returns a size as the header has it, where no array may be empty.
+func (d *data) length(name string) int { return max(d.counts[name], 1) }
 
 func (d *data) reals(name, about string, rows ...[]float64) {
 	literals := func(row []float64) []string { return each(row, func(v float64) string { return d.literal(name, v) }) }

@@ -1,11 +1,8 @@
 package codegen
 
 import (
-	"maps"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/formulate"
@@ -18,6 +15,7 @@ import (
 func (g *generator) describe() {
 	g.describeFeatures()
 	g.describeSizes()
+	g.describeTolerances()
 	g.describeHorizon()
 	g.describeRows()
 	g.describeSets()
@@ -29,21 +27,8 @@ func (g *generator) describe() {
 		g.describeTree()
 	}
 	g.describeRecord()
-}
-
-func (g *generator) describeFeatures() {
-	c, w, model := g.ctrl, g.Wiring, g.Horizon.Model
-	paper, lookup, iterates := c.Method() == tubempc.Paper, c.Method() == tubempc.Explicit, c.Iterations() > 0
-	online := !paper && !lookup || c.Recovers() || g.ExactGuess || lookup && (g.Float || g.tree.hasGaps())
-	maps.Copy(g.features, features{
-		"SINGLE": g.Float, "PAPER": paper, "EXPLICIT": lookup,
-		// The solver serves the whole horizon ONLINE, and the stages of ALADIN, which is Algorithm 1.
-		"ONLINE": online, "ALADIN": iterates, "SOLVER": online || iterates, "SEARCH": online && model.Rigid || iterates,
-		"RIGID": model.Rigid, "OWN_GAIN": !mat.Equal(model.Gain, model.LQR), "VARYING_GAINS": len(g.gains()) > 1,
-		"MONITOR": !paper && !lookup && len(model.Disturbances.Offsets) > 0, "ONLY_SHIFTS": g.budget() == 0 && !iterates, "RECOVER": c.Recovers(),
-		"TRACKING": w.Tracking, "OFFSET_FREE": w.OffsetFree, "OBSERVER": w.Observed(), "DELAY": w.Delay > 0, "RATES": w.Rates,
-		"EXACT_GUESS": g.ExactGuess, "FIRST_GUESS": g.Guess != nil, "RESCALES": c.Gamma() < g.huge(),
-	})
+	g.describeFlags()
+	g.omitUnread()
 }
 
 // huge stands in for any larger bound. Its square is still finite.
@@ -65,9 +50,6 @@ func (g *generator) budget() int {
 	return min(g.ctrl.Budget(), math.MaxInt32)
 }
 
-// changesToSolve is that of package activeset.
-func changesToSolve(capacity int) int { return 500 + 20*capacity }
-
 // leastSoftRows is how many soft rows can be active at once, or twice the variables if that is more. The factors of all rows would fill a small RAM.
 const leastSoftRows = 128
 
@@ -86,9 +68,11 @@ func (g *generator) describeSizes() {
 	d.count("HORIZON", "The stages of a plan.", h.Stages)
 	d.count("DELAY_STEPS", "The steps until an input acts.", w.Delay)
 	d.count("BUDGET", "The changes of the working set in a step that has a plan to fall back on.", g.budget())
-	d.flag("RECOVERS", "Whether a step with no plan gives an input all the same.", g.ctrl.Recovers())
-	d.flag("TUBE_GROWS", "Whether the limits are tightened stage by stage.", model.Growing)
-	d.flag("OBSERVED", "Whether there is an observer.", w.Observed())
+	d.count("START_HEAD", "The variables w that the tube constraint sees.", h.Start.Head)
+	d.count("TRACKED", "The outputs that have a setpoint.", boolInt(w.Tracking)*w.Outputs)
+	estimates := boolInt(w.Observed() || w.OffsetFree)
+	d.count("ESTIMATES", "The states that are predicted for the next step.", estimates*w.States)
+	d.count("INNOVATIONS", "The measurements that are compared with that prediction.", estimates*w.Measurements)
 
 	variables := h.Start.Size + h.Stages*model.Inputs
 	rows := len(model.SteadyRows.Rows) + h.Stages*len(model.StageRows.Rows) + len(model.TerminalRows.Rows)
@@ -100,20 +84,20 @@ func (g *generator) describeSizes() {
 	d.count("STAGE_CHANGES", "More changes than a decoupled problem needs unless it cycles.", changesToSolve(model.Stage))
 
 	slots := 1 + max(1, boolInt(g.features["ONLINE"])*capacity, boolInt(g.features["RECOVER"])*softCapacity, boolInt(g.features["ALADIN"])*model.Stage)
-	maps.Copy(d.counts, map[string]int{ // only the header has these
-		"SLOTS": slots, "TRIANGLE": slots * (slots - 1) / 2, "WIDTH": d.counts["HEAD"] + 1, "CORRAL": model.States + 1,
-		"NODES": h.Stages + 1, "PLAN": (h.Stages + 1) * model.Stage, "MOVES": h.Stages * model.Inputs, "COSTATES": (h.Stages + 1) * model.States,
-		"HISTORY": w.States + w.Delay*model.Inputs,
-	})
+	// Only the header has these.
+	d.counts["SLOTS"] = slots
+	d.counts["SLACKS"] = boolInt(g.features["RECOVER"]) * slots
+	d.counts["TRIANGLE"] = slots * (slots - 1) / 2
+	d.counts["WIDTH"] = d.counts["HEAD"] + 1
+	d.counts["CORRAL"] = model.States + 1
+	d.counts["NODES"] = h.Stages + 1
+	d.counts["PLAN"] = (h.Stages + 1) * model.Stage
+	d.counts["MOVES"] = h.Stages * model.Inputs
+	d.counts["COSTATES"] = (h.Stages + 1) * model.States
+	d.counts["HISTORY"] = w.States + w.Delay*model.Inputs
 	if most := max(len(model.StageRows.Rows), len(model.TerminalRows.Rows)); 2*most > math.MaxInt16 {
 		d.err = fail(tubempc.ErrLimit, "a stage has %d limits, and the code can number %d. Give a terminal set with fewer rows, or sample more slowly", most, math.MaxInt16/2)
 	}
-
-	p := g.precision
-	d.scalar("FEASIBLE_TOLERANCE", "The share of its limit by which the solver's plan may pass a row.", p.feasible)
-	d.scalar("SHIFT_TOLERANCE", "The share of its limit by which a shifted plan may pass a row.", p.shift)
-	d.scalar("ADMITTED_EXCESS", "The share of its limit by which the state may pass a row that it alone decides.", p.admitted)
-	d.scalar("POLISH", "The violation above which even a feasible plan is refined once.", p.polish)
 }
 
 // gains lists those of the last stage and then backwards, until they repeat.

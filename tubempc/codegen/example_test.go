@@ -22,5 +22,5 @@ func ExampleGenerate() {
 	}
 	// code.Write("firmware") would put these in a folder.
 	fmt.Println(slices.Sorted(maps.Keys(code.Files())))
-	// Output: [README.md cart.c cart.h cart.py cart_selftest.c]
+	// Output: [README.md cart.c cart.h cart.py cart_mex.c cart_selftest.c]
 }

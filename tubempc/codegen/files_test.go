@@ -43,7 +43,7 @@ func TestTheUsersWordsStayComments(t *testing.T) {
 func TestTheNameReplacesMPCEverywhere(t *testing.T) {
 	t.Parallel()
 	first, second := paperCode(everything, Options{Name: "Pump_2"}), paperCode(nil, Options{Name: "safe", Float: true})
-	if files := slices.Sorted(maps.Keys(first.Files())); !slices.Equal(files, []string{"Pump_2.c", "Pump_2.h", "Pump_2.py", "Pump_2_selftest.c", "README.md"}) {
+	if files := slices.Sorted(maps.Keys(first.Files())); !slices.Equal(files, []string{"Pump_2.c", "Pump_2.h", "Pump_2.py", "Pump_2_mex.c", "Pump_2_selftest.c", "README.md"}) {
 		t.Errorf("the files are %v", files)
 	}
 	for file, text := range first.Files() {
@@ -136,7 +136,7 @@ func TestOnlyWhatIsUsedIsWritten(t *testing.T) {
 		code       Code
 		has, lacks string
 	}{
-		{paperCode(nil, Options{}), "walk( solve( step_safely(", "wolfe( project( search_tree( softness( observer_gain predictor mpc_set_setpoint #elif"},
+		{paperCode(nil, Options{}), "walk( solve( step_safely(", "wolfe( project( search_tree( recover( mpc_set_setpoint #elif"},
 		{paperCode(growing, Options{Float: true}), "steer_from(", "walk( nearest( double"},
 		{paperCode(near, Options{}, tubempc.Paper), "evaluate_map( solve_coupled(", "step_safely( roll_out("},
 		{paperCode(near, Options{}, tubempc.Explicit), "search_tree(", "solve( dynamics"},

@@ -18,7 +18,7 @@ type needs struct {
 
 // Fitted to arm-none-eabi-gcc 12 with -Os for a Cortex-M4. The tests hold both against its output.
 const (
-	bytesPerStatement                   = 14 // in float, and a sixth more in double
+	bytesPerStatement                   = 11 // in float, and a sixth more in double
 	stackBase, stackReals, stackVectors = 400, 100, 10
 )
 
@@ -48,7 +48,7 @@ func (g *generator) stateBytes(header string) int {
 			for field := range strings.SplitSeq(fields, ",") {
 				size := types[kind].size
 				for _, factor := range dimension.FindAllStringSubmatch(field, -1) { // every length is a product of sizes
-					size *= g.data.counts[factor[1]]
+					size *= g.data.length(factor[1])
 				}
 				whole = layout{aligned(whole.size, types[kind].alignment) + size, max(whole.alignment, types[kind].alignment)}
 			}
@@ -67,7 +67,6 @@ func (w work) plus(other work, times float64) work {
 
 // solveWork bounds a solve with so many changes and working rows. sweep is the work of forming a point, or the products of a row.
 func (g *generator) solveWork(changes, rows, sweep float64, searches bool) work {
-	const maxRefinements, supportsPerChange = 30, 25
 	n, width := float64(g.data.counts["STATES"]), float64(g.data.counts["WIDTH"])
 	rounds := 3*(changes+1) + maxRefinements
 	factors := rows * rows * (width + 3)

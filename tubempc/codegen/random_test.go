@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -41,11 +42,13 @@ func (d dice) box(size float64, units []float64, mayCut bool) geom.Polyhedron {
 	return set
 }
 
-// spec has each feature with a chance of its own, and half of the time states and inputs in units far apart.
+// spec has each feature with a chance of its own, and mostly states, inputs and outputs in units far apart.
 func (d dice) spec() (s tubempc.Spec, stateUnits []float64) {
-	n, m, spread := 1+d.IntN(4), 1+d.IntN(2), 3*float64(d.IntN(2))
-	units := func(size int) []float64 {
-		return each(make([]float64, size), func(float64) float64 { return math.Pow(10, d.between(-spread, spread)) })
+	n := 1 + d.IntN(4)
+	m := 1 + d.IntN(2)
+	units := d.units
+	if d.oneIn(4) {
+		units = func(count int) []float64 { return slices.Repeat([]float64{1}, count) }
 	}
 	x, u, y := units(n), units(m), units(m)
 	scaled := func(a *mat.Dense, rows, columns []float64) *mat.Dense {
@@ -72,6 +75,10 @@ func (d dice) spec() (s tubempc.Spec, stateUnits []float64) {
 	}
 	if d.oneIn(3) {
 		s.DU = d.box(1, u, false)
+	}
+	if d.oneIn(3) { // a cost on the outputs alone
+		perUnit := linalg.Product(scaled(linalg.Identity(m), slices.Repeat([]float64{1}, m), y), s.C)
+		s.Q = linalg.Product(perUnit.T(), perUnit)
 	}
 	if d.oneIn(3) {
 		s.Delay = 1 + d.IntN(3)

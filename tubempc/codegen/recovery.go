@@ -11,6 +11,14 @@ import (
 // describeRecovery defines the soft problem by what it differs in. It shares the rows of the hard one, and so their scales.
 func (g *generator) describeRecovery() {
 	d, model := &g.data, g.Horizon.Model
+	if !g.features["RECOVER"] {
+		for _, name := range []string{"stage_softness", "terminal_softness", "recovery_offsets", "recovery_scales"} {
+			d.reals(name, unusedData)
+		}
+		d.reals("recovery_center", unusedData)
+		d.reals("recovery_basis", unusedData)
+		return
+	}
 	h, _ := g.Horizon.Recovery() // the controller has factored it
 	stage, terminal := g.softness(h)
 	scales := make([]float64, len(stage))

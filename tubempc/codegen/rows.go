@@ -31,9 +31,7 @@ func (g *generator) describeRows() {
 	d.ints("on_state", "Marks the stage rows in which the input has no part.", each(model.StageRows.OnState, boolInt))
 	g.describeSparseRows()
 	g.describeTable()
-	if g.features["RECOVER"] {
-		g.describeRecovery()
-	}
+	g.describeRecovery()
 }
 
 // describeSparseRows lists the entries of the stage rows that are not zero, with the same number for each row.
@@ -65,7 +63,7 @@ func (g *generator) describeTable() {
 	n, rows := model.States, &model.StageRows
 	stages := min(h.Stages, tableEntries/max(len(rows.Rows)*(model.Stage+model.Thetas+h.Start.Size), 1))
 	root, _, ok := linalg.Root(model.Tail.SInverse)
-	if g.features["TABLE"] = ok && !g.features["VARYING_GAINS"] && stages*len(rows.Rows) > 0; !g.features["TABLE"] {
+	if g.features["TABLE"] = ok && len(g.gains()) == 1 && stages*len(rows.Rows) > 0; !g.features["TABLE"] {
 		return
 	}
 	closed := linalg.Sum(model.A, linalg.Product(model.B, model.LQR))

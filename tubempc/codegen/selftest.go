@@ -59,6 +59,7 @@ func (g *generator) describeRecord() {
 	d.count("STEPS", "The steps of the recorded loop.", steps)
 	d.count("COMPARED_STEPS", "Those in which the input must be the recorded one.", compared)
 	d.reals("input_tolerances", "How far each input may be from that.", each(sizes, func(size float64) float64 { return agreement * max(size, floor) }))
+	d.reals("recorded_dynamics", "[A B] of the plant.", g.Wiring.Dynamics.Rows()...)
 	d.reals("recorded_start", "The first state.", run.States()[0])
 	for _, signal := range []struct {
 		name, about string
@@ -70,8 +71,10 @@ func (g *generator) describeRecord() {
 		d.reals("recorded_"+signal.name, "The "+signal.about+" of each step.", signal.rows[:min(steps, len(signal.rows))]...)
 	}
 
+	kept := keptSteps(run)
+	d.count("KEPT_STEPS", "Those in which Go has a plan and keeps the limits.", kept)
 	limits := g.precision.limits
-	if len(run.Broken()) > 0 || slices.Contains(run.Routes(), tubempc.Recovered) {
+	if kept == 0 {
 		limits = nil
 	}
 	d.count("LIMITS", "The limits that the loop must keep.", len(limits))
@@ -79,6 +82,18 @@ func (g *generator) describeRecord() {
 	d.reals("limit_offsets", "Their offsets, with room for the rounding of this test.", g.capped(each(limits, func(l formulate.Limit) float64 {
 		return l.Offset + g.precision.testRounding*max(math.Abs(l.Offset), largestTerms(l, run))
 	})))
+}
+
+// keptSteps counts the steps before the first that breaks a limit or is one of recovery.
+func keptSteps(run tubempc.Trajectory) int {
+	kept := run.Len()
+	if broken := run.Broken(); len(broken) > 0 {
+		kept = min(kept, broken[0])
+	}
+	if first := slices.Index(run.Routes(), tubempc.Recovered); first >= 0 {
+		kept = min(kept, first)
+	}
+	return kept
 }
 
 // peaks returns the largest magnitude in each column.

@@ -17,10 +17,10 @@ import (
 
 // precision holds what differs between double and float.
 type precision struct {
-	feasible, shift, admitted, polish float64 // see describeSizes
-	testRounding                      float64 // of a limit in the self-test
-	limits                            []formulate.Limit
-	givenOffsets, givenBounds         []float64
+	feasible, shift, polish   float64 // see tolerances
+	testRounding              float64 // of a limit in the self-test
+	limits                    []formulate.Limit
+	givenOffsets, givenBounds []float64
 
 	// Only for float: the largest share that a limit gives up, and the magnitudes that this allows for.
 	share                       float64
@@ -31,8 +31,8 @@ type precision struct {
 // doublePrecision returns the tolerances of packages activeset, safe and formulate.
 func (g *generator) doublePrecision() precision {
 	given := g.Wiring.GivenLimits.Offsets
-	return precision{feasible: activeset.FeasibleTolerance, shift: 1e-9, admitted: activeset.FeasibleTolerance, polish: g.Horizon.Model.Polish,
-		testRounding: 1e-8, limits: g.Wiring.Limits, givenOffsets: given, givenBounds: linalg.Times(1+1e-9, given)}
+	return precision{feasible: activeset.FeasibleTolerance, shift: shiftTolerance, polish: g.Horizon.Model.Polish,
+		testRounding: 1e-8, limits: g.Wiring.Limits, givenOffsets: given, givenBounds: linalg.Times(1+saturationTolerance, given)}
 }
 
 const (
@@ -82,7 +82,7 @@ func (g *generator) tighten() error {
 		return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: rounding could take %.2g%% of what the tube leaves of the limit %s, and %g%% is allowed. %s",
 			100*share, limits[max(slices.Index(r.shares, share), 0)].Text, 100*maxShare, singleCure)
 	}
-	p := precision{feasible: r.feasible, shift: r.shift, admitted: 2 * r.shift, polish: r.feasible, testRounding: 4 * unitRounding, limits: limits,
+	p := precision{feasible: r.feasible, shift: r.shift, polish: r.feasible, testRounding: 4 * unitRounding, limits: limits,
 		share: share, stateRanges: r.ranges.signals[:g.Wiring.States], setpointRanges: r.ranges.setpoints, inputTerms: r.inputTerms}
 	form := g.Wiring.Spec
 	form.Limits = slices.Clone(limits)

@@ -106,7 +106,15 @@ func parse(text string) (list []paragraph) {
 	return list
 }
 
+func isPublic(name string) bool { return strings.HasPrefix(name, "MPC_") }
+
 const dataMarker = "/* @data */"
+
+// header returns mpc.h without the types that the state does not hold.
+func (g *generator) header() string {
+	text, _ := g.link("mpc.h")
+	return text
+}
 
 // link joins C files and the data, without the definitions that nothing needs. It also returns the size of that data.
 func (g *generator) link(files ...string) (text string, dataBytes int) {
@@ -124,7 +132,7 @@ func (g *generator) link(files ...string) (text string, dataBytes int) {
 	var kept []string
 	needed, used := map[string]bool{}, false
 	for _, p := range slices.Backward(list) {
-		keep := p.defines == nil || slices.ContainsFunc(p.defines, func(name string) bool { return needed[name] })
+		keep := p.defines == nil || slices.ContainsFunc(p.defines, func(name string) bool { return needed[name] || isPublic(name) })
 		if p.heading {
 			keep, used = used, false
 		} else if keep {

@@ -7,7 +7,9 @@ static int solve_online(mpc_state *s, int k, const real *x) {
     mpc_stage_hint *hint = &a->hints[k];
     const stage_problem p = problem_of(k);
     int inside = k > 0;
-    for (int i = 0; i < p.count && inside; i++) inside = dot(p.rows + i * p.size, a->target, p.size) <= p.bounds[i];
+    for (int i = 0; i < p.count && inside; i++) {
+        inside = dot(p.rows + i * p.size, a->target, p.size) <= p.bounds[i];
+    }
     if (inside) {
         copy(a->xi, a->target, p.size);
         hint->count = 0;
@@ -25,27 +27,34 @@ static int solve_online(mpc_state *s, int k, const real *x) {
     }
     w->stage = k;
     w->set = k == 0 ? FIRST_SET : -1;
-#if RECOVER
-    s->rows.soft = 0;
-#endif
+    w->soft = 0;
     clear_working_set(w, p.size, STAGE_CHANGES);
-    for (int slot = 0; slot < hint->count; slot++) add(s, row_at(0, hint->active[slot]), 0);
+    for (int slot = 0; slot < hint->count; slot++) {
+        add(s, row_at(0, hint->active[slot]), 0);
+    }
     const int outcome = solve(s, size, UNLIMITED);
     hint->count = least(w->count, STAGE);
-    for (int slot = 0; slot < hint->count; slot++) hint->active[slot] = w->rows[slot].index;
-    if (k == 0) memcpy(a->first_hints, w->search.hints, sizeof a->first_hints);
+    for (int slot = 0; slot < hint->count; slot++) {
+        hint->active[slot] = w->rows[slot].index;
+    }
+    if (k == 0) {
+        memcpy(a->first_hints, w->search.hints, sizeof a->first_hints);
+    }
     return outcome;
 }
 
 /* Sets xi to the projection of the target for stage k. Only the first stage looks at x. */
 static int project(mpc_state *s, int k, const real *x) {
 #if MAPS
-    if (region_count(kind_of(k)) > 0 && evaluate_map(&s->aladin, k, x, &s->aladin.hints[k].region)) return SOLVED;
+    if (region_count(kind_of(k)) > 0 && evaluate_map(&s->aladin, k, x, &s->aladin.hints[k].region)) {
+        return SOLVED;
+    }
 #endif
     return solve_online(s, k, x);
 }
 
-/* Sets slope to stage k of G'lambda, and point to that of the y which minimises J(y) + lambda'Gy. It returns their size. */
+/* Sets slope to stage k of G'lambda, and point to that of the y which minimises J(y) + lambda'Gy. It returns their
+ * size. */
 static int minimiser(const real *lambda, int k, real *point, real *slope) {
     if (k == HORIZON) {
         copy(slope, lambda + k * STATES, STATES);
@@ -66,10 +75,16 @@ static int solve_stage(mpc_state *s, int k, const real *x) {
     const real *y = a->now.y + k * STAGE;
     real slope[STAGE];
     const int size = minimiser(a->now.lambda, k, a->target, slope);
-    for (int i = 0; i < size; i++) a->target[i] = (RHO * y[i] + a->target[i]) * (1 / (1 + RHO));
+    for (int i = 0; i < size; i++) {
+        a->target[i] = (RHO * y[i] + a->target[i]) * (1 / (1 + RHO));
+    }
     const int outcome = project(s, k, x);
-    if (k == 0) copy(a->nominal, a->xi, STAGE);
-    for (int i = 0; i < size; i++) slope[i] = y[i] - 2 * a->xi[i];
+    if (k == 0) {
+        copy(a->nominal, a->xi, STAGE);
+    }
+    for (int i = 0; i < size; i++) {
+        slope[i] = y[i] - 2 * a->xi[i];
+    }
     mul(a->g + k * STAGE, k == HORIZON ? final_weight : stage_weight, slope, size, size);
     return outcome;
 }
@@ -91,7 +106,9 @@ static int run_iterations(mpc_state *s, const real *x) {
     for (int round = 0; round < ITERATIONS; round++) {
         for (int k = 0; k <= HORIZON; k++) {
             const int outcome = solve_stage(s, k, x);
-            if (outcome > FEASIBLE) return outcome == INFEASIBLE ? MPC_FIRST_STAGE : MPC_NUMERICAL;
+            if (outcome > FEASIBLE) {
+                return outcome == INFEASIBLE ? MPC_FIRST_STAGE : MPC_NUMERICAL;
+            }
         }
         solve_coupled(&s->aladin);
     }

@@ -8,9 +8,16 @@ typedef struct {
 } stage_problem;
 
 static inline stage_problem problem_of(int k) {
-    const stage_problem final = {STATES, TERMINAL_ROWS, terminal_rows, final_whitened, terminal_offsets, final_root, final_inverse_root, FINAL_LONGEST};
-    const stage_problem middle = {STAGE, MIDDLE_ROWS, middle_rows, middle_whitened, middle_offsets + least(k, OFFSET_STAGES - 1) * MIDDLE_ROWS,
-                                  middle_root, middle_inverse_root, MIDDLE_LONGEST};
+    const stage_problem final = {STATES,           TERMINAL_ROWS, terminal_rows,      final_whitened,
+                                 terminal_offsets, final_root,    final_inverse_root, FINAL_LONGEST};
+    const stage_problem middle = {STAGE,
+                                  MIDDLE_ROWS,
+                                  middle_rows,
+                                  middle_whitened,
+                                  middle_offsets + least(k, OFFSET_STAGES - 1) * MIDDLE_ROWS,
+                                  middle_root,
+                                  middle_inverse_root,
+                                  MIDDLE_LONGEST};
     return k == HORIZON ? final : middle;
 }
 
@@ -18,8 +25,12 @@ static real stage_products(mpc_state *s, mpc_row r, real *products, real *data) 
     const mpc_solver *w = &s->solver;
     const stage_problem p = problem_of(w->stage);
     const real *a = p.whitened + r.index * p.size;
-    for (int slot = 0; slot < w->count; slot++) products[slot] = dot(a, p.whitened + w->rows[slot].index * p.size, p.size);
-    if (w->stage == 0) copy(data, a, STATES);
+    for (int slot = 0; slot < w->count; slot++) {
+        products[slot] = dot(a, p.whitened + w->rows[slot].index * p.size, p.size);
+    }
+    if (w->stage == 0) {
+        copy(data, a, STATES);
+    }
     data[HEAD] = p.bounds[r.index] - dot(s->aladin.target, p.rows + r.index * p.size, p.size);
     return dot(a, a, p.size);
 }
@@ -27,7 +38,9 @@ static real stage_products(mpc_state *s, mpc_row r, real *products, real *data) 
 static void subtract_rows(mpc_state *s, const real *weights) {
     const mpc_solver *w = &s->solver;
     const stage_problem p = problem_of(w->stage);
-    for (int slot = 0; slot < w->count; slot++) add_scaled(s->aladin.z, -weights[slot], p.whitened + w->rows[slot].index * p.size, p.size);
+    for (int slot = 0; slot < w->count; slot++) {
+        add_scaled(s->aladin.z, -weights[slot], p.whitened + w->rows[slot].index * p.size, p.size);
+    }
 }
 
 /* Gives z its head, sets xi from it, and returns the most by which xi passes a row. */
@@ -53,11 +66,15 @@ static real stage_point(mpc_state *s, mpc_row *worst) {
 static real stage_evaluate(mpc_state *s, mpc_row *worst) {
     clear(s->aladin.z, STAGE);
     subtract_rows(s, s->solver.target);
-    for (int i = 0; i < STATES && s->solver.stage == 0; i++) s->solver.gradient[i] = -s->aladin.z[i];
+    for (int i = 0; i < STATES && s->solver.stage == 0; i++) {
+        s->solver.gradient[i] = -s->aladin.z[i];
+    }
     return stage_point(s, worst);
 }
 
-static void stage_begin_refinement(mpc_state *s) { copy(s->aladin.saved, s->aladin.z, STAGE); }
+static void stage_begin_refinement(mpc_state *s) {
+    copy(s->aladin.saved, s->aladin.z, STAGE);
+}
 
 static real stage_residual(const mpc_state *s, int slot) {
     const stage_problem p = problem_of(s->solver.stage);

@@ -5,32 +5,17 @@
  * That is quadratic between the kinks where nu is normal to a generator. The descent keeps nu on the kinks
  * of a few free generators, and minimises exactly along a line across any number of others. */
 
-/* The rounds that Wolfe's method gets first, when there is no warm start. */
-#define WOLFE_ROUNDS 3
-
-/* The squared distance from Z, as a share of its squared size, within which nu is too short for a descent. */
-#define NEAR_TUBE 4
-
-/* Bounds the steps for each state, at about three times what a descent from a warm start takes. */
-#define DESCENTS_PER_STATE 4
-
-/* The largest entry of C^-1 at which a single point still gives an accurate nu. */
-#define MAX_STIFFNESS BY_PRECISION(1e3, 30)
-
-/* The reach of the first step as a share of |nu|. A short one keeps the generators that change side few. */
-#define FIRST_REACH ((real)0.02)
-
-/* How much farther than the last step the next may go, and how fast the reach may shrink. */
-#define REACH_GROWTH 4
-
 /* What marks says of a generator during a line search. */
 enum { FIXED, FREE, KINK };
 
-static inline const real *generator(int z, int i) { return set_generators + set_first_generators[z] + i * DIMENSION(z); }
+static inline const real *generator(int z, int i) {
+    return set_generators + set_first_generators[z] + i * DIMENSION(z);
+}
 
 static int worth_trying(int z, const mpc_hint *h, real distance, int round) {
     const int n = DIMENSION(z);
-    return set_descends[z] && distance > NEAR_TUBE * set_sizes[z] && (round >= WOLFE_ROUNDS || dot(h->multiplier, h->multiplier, n) > 0);
+    return set_descends[z] && distance > NEAR_TUBE * set_sizes[z] &&
+           (round >= WOLFE_ROUNDS || dot(h->multiplier, h->multiplier, n) > 0);
 }
 
 /* Keeps nu on a generator's kink from now on, unless the generator depends on the free ones. */
@@ -39,21 +24,27 @@ static void make_free(mpc_search *s, int z, mpc_hint *h, int i) {
     real column[STATES];
     copy(column, generator(z, i), n);
     solve_lower(s->root, column, n);
-    if (!qr_add(&s->face, column, n)) return;
+    if (!qr_add(&s->face, column, n)) {
+        return;
+    }
     h->free[h->free_count++] = i;
     add_scaled(s->rest, s->signs[i], generator(z, i), n);
 }
 
 /* Takes the sides and the factors from the hint. */
 static void start_descent(mpc_search *s, int z, mpc_hint *h, const real *from) {
-    const int n = DIMENSION(z), count = h->free_count;
+    const int n = DIMENSION(z);
+    const int count = h->free_count;
     difference(s->rest, from, set_centers + z * STATES, n);
     for (int i = 0; i < set_generator_counts[z]; i++) {
         s->signs[i] = dot(generator(z, i), h->multiplier, n) < 0 ? -1 : 1;
         add_scaled(s->rest, -s->signs[i], generator(z, i), n);
     }
-    h->free_count = s->face.count = 0;
-    for (int slot = 0; slot < count; slot++) make_free(s, z, h, h->free[slot]);
+    h->free_count = 0;
+    s->face.count = 0;
+    for (int slot = 0; slot < count; slot++) {
+        make_free(s, z, h, h->free[slot]);
+    }
     clear(s->whitened, n);
     for (int i = 0; i < n; i++) {
         add_scaled(s->whitened, h->multiplier[i], s->root + i * n, i);
@@ -71,12 +62,16 @@ static int release(mpc_search *s, int z, mpc_hint *h) {
             largest = ABS(s->shares[slot]);
         }
     }
-    if (worst < 0) return 0;
+    if (worst < 0) {
+        return 0;
+    }
     const int i = h->free[worst];
     s->signs[i] = s->shares[worst] < 0 ? -1 : 1;
     add_scaled(s->rest, -s->signs[i], generator(z, i), DIMENSION(z));
     qr_remove(&s->face, worst, DIMENSION(z));
-    for (int slot = worst + 1; slot < h->free_count; slot++) h->free[slot - 1] = h->free[slot];
+    for (int slot = worst + 1; slot < h->free_count; slot++) {
+        h->free[slot - 1] = h->free[slot];
+    }
     h->free_count--;
     return 1;
 }
@@ -95,10 +90,13 @@ static int find_kinks(mpc_search *s, int z, const mpc_hint *h, real limit) {
     copy(end, h->multiplier, n);
     add_scaled(end, limit, s->direction, n);
     memset(s->marks, FIXED, sizeof s->marks);
-    for (int slot = 0; slot < h->free_count; slot++) s->marks[h->free[slot]] = FREE;
+    for (int slot = 0; slot < h->free_count; slot++) {
+        s->marks[h->free[slot]] = FREE;
+    }
     for (int i = 0; i < set_generator_counts[z]; i++) {
         real fall;
-        if (s->marks[i] == FIXED && s->signs[i] * dot(generator(z, i), end, n) < 0 && kink_of(s, z, h, i, &fall) < limit) {
+        if (s->marks[i] == FIXED && s->signs[i] * dot(generator(z, i), end, n) < 0 &&
+            kink_of(s, z, h, i, &fall) < limit) {
             s->marks[i] = KINK;
             count++;
         }
@@ -111,17 +109,22 @@ static int find_kinks(mpc_search *s, int z, const mpc_hint *h, real limit) {
 static int descend_line(mpc_search *s, int z, mpc_hint *h, real *change, real *reach) {
     const int n = DIMENSION(z);
     difference(change, change, s->whitened, n);
-    const real curvature = dot(change, change, n), limit = smaller(*reach / SQRT(curvature), 1);
+    const real curvature = dot(change, change, n);
+    const real limit = smaller(*reach / SQRT(curvature), 1);
     copy(s->direction, change, n);
     solve_upper(s->root, s->direction, n);
     const int kinks = find_kinks(s, z, h, limit);
     /* The slope at t is (t - 1) curvature plus the rises so far, so it is zero at end. */
-    real end = 1, step = limit;
+    real end = 1;
+    real step = limit;
     for (int round = 0; round < kinks; round++) {
         int first = -1;
-        real at = step, rise = 0;
+        real at = step;
+        real rise = 0;
         for (int i = 0; i < set_generator_counts[z]; i++) {
-            if (s->marks[i] != KINK) continue;
+            if (s->marks[i] != KINK) {
+                continue;
+            }
             real fall;
             const real place = kink_of(s, z, h, i, &fall);
             if (place < at) {
@@ -130,7 +133,9 @@ static int descend_line(mpc_search *s, int z, mpc_hint *h, real *change, real *r
                 rise = 2 * fall;
             }
         }
-        if (first < 0) break;
+        if (first < 0) {
+            break;
+        }
         end -= rise / curvature;
         if (end <= at) {
             step = at;
@@ -148,23 +153,33 @@ static int descend_line(mpc_search *s, int z, mpc_hint *h, real *change, real *r
     return kinks == 0 && limit == 1;
 }
 
-/* Sets the candidate to the nearest point of the set, or reports that it gave up. Without a warm start it begins at guess. */
+/* Sets the candidate to the nearest point of the set, or reports that it gave up. Without a warm start it begins at
+ * guess. */
 static int descend(mpc_search *s, int z, mpc_hint *h, const real *from, const real *guess) {
     const int n = DIMENSION(z);
     for (int i = 0; i < n; i++) {
-        if (s->root[i * n + i] > MAX_STIFFNESS) return 0;
+        if (s->root[i * n + i] > MAX_STIFFNESS) {
+            return 0;
+        }
     }
-    if (dot(h->multiplier, h->multiplier, n) == 0) copy(h->multiplier, guess, n);
+    if (dot(h->multiplier, h->multiplier, n) == 0) {
+        copy(h->multiplier, guess, n);
+    }
     start_descent(s, z, h, from);
-    real reach = FIRST_REACH * SQRT(dot(s->whitened, s->whitened, n)), residual[STATES];
+    real reach = FIRST_REACH * SQRT(dot(s->whitened, s->whitened, n));
+    real residual[STATES];
     for (int round = 0; round < DESCENTS_PER_STATE * n && s->allowance > 0 && h->free_count < n; round++) {
         copy(residual, s->rest, n);
         solve_lower(s->root, residual, n);
         least_squares(&s->face, residual, s->shares, n);
         s->allowance--;
-        if (!descend_line(s, z, h, residual, &reach) || release(s, z, h)) continue;
+        if (!descend_line(s, z, h, residual, &reach) || release(s, z, h)) {
+            continue;
+        }
         difference(s->candidate, from, s->rest, n);
-        for (int slot = 0; slot < h->free_count; slot++) add_scaled(s->candidate, s->shares[slot], generator(z, h->free[slot]), n);
+        for (int slot = 0; slot < h->free_count; slot++) {
+            add_scaled(s->candidate, s->shares[slot], generator(z, h->free[slot]), n);
+        }
         return 1;
     }
     clear(h->multiplier, n);

@@ -14,15 +14,11 @@ void mpc_init(mpc_state *s) {
     mpc_signals *g = &s->signals;
     memset(s, 0, sizeof *s);
     copy(g->last, first_input, INPUTS);
-#if DELAY
-    for (int k = 0; k < DELAY_STEPS; k++) copy(g->history + PLANT + k * INPUTS, first_input, INPUTS);
-#endif
-#if OBSERVER || OFFSET_FREE
-    copy(g->estimate, first_estimate, PLANT);
-#endif
-#if TRACKING
-    copy(g->setpoint, first_setpoint, SETPOINTS);
-#endif
+    for (int k = 0; k < DELAY_STEPS; k++) {
+        copy(g->history + PLANT + k * INPUTS, first_input, INPUTS);
+    }
+    copy(g->estimate, first_estimate, ESTIMATES);
+    copy(g->setpoint, first_setpoint, TRACKED);
 #if FIRST_GUESS
     copy(s->aladin.guess.y, first_guess, HORIZON * STAGE + STATES);
     copy(s->aladin.guess.lambda + STATES, first_multipliers, HORIZON * STATES);
@@ -31,16 +27,23 @@ void mpc_init(mpc_state *s) {
 
 #if TRACKING
 int mpc_set_setpoint(mpc_state *s, const mpc_real *r) {
-    if (!moderate(r, SETPOINTS)) return MPC_INVALID;
+    if (!moderate(r, SETPOINTS)) {
+        return MPC_INVALID;
+    }
 #if SINGLE
     for (int i = 0; i < SETPOINTS; i++) {
-        if (ABS(r[i]) > setpoint_ranges[i]) return MPC_INVALID; /* its rounding would be more than the limits were tightened for */
+        /* Its rounding would be more than the limits were tightened for. */
+        if (ABS(r[i]) > setpoint_ranges[i]) {
+            return MPC_INVALID;
+        }
     }
 #else
     real theta[THETAS];
     mul(theta, target_map, r, THETAS, SETPOINTS);
     for (int i = 0; i < STEADY_ROWS; i++) {
-        if (dot(steady_rows + i * THETAS, theta, THETAS) - steady_offsets[i] > FARTHEST_SETPOINT) return MPC_INVALID;
+        if (dot(steady_rows + i * THETAS, theta, THETAS) - steady_offsets[i] > FARTHEST_SETPOINT) {
+            return MPC_INVALID;
+        }
     }
 #endif
     copy(s->signals.setpoint, r, SETPOINTS);
@@ -50,7 +53,9 @@ int mpc_set_setpoint(mpc_state *s, const mpc_real *r) {
 
 #if OBSERVER
 int mpc_set_estimate(mpc_state *s, const mpc_real *x) {
-    if (!moderate(x, PLANT)) return MPC_INVALID;
+    if (!moderate(x, PLANT)) {
+        return MPC_INVALID;
+    }
     copy(s->signals.estimate, x, PLANT);
     s->signals.estimate_given = 1;
     return 0;
@@ -60,32 +65,45 @@ int mpc_set_estimate(mpc_state *s, const mpc_real *x) {
 int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     mpc_signals *g = &s->signals;
     real input[INPUTS] = {0};
-    if (!moderate(measured, MEASUREMENTS)) return MPC_INVALID;
+    if (!moderate(measured, MEASUREMENTS)) {
+        return MPC_INVALID;
+    }
     int route = planning_state(g, measured);
-    if (route < 0) return route;
-    if (!moderate(g->state, STATES)) return MPC_INVALID;
-#if TRACKING
+    if (route < 0) {
+        return route;
+    }
+    if (!moderate(g->state, STATES)) {
+        return MPC_INVALID;
+    }
     set_target(g);
-#endif
     route = plan(s, g->state, input);
 #if !SINGLE
     real x[STATES];
     if (route < 0 && unrounded(x, g->state)) { /* forgive a state the rounding of a float */
         const int second = plan(s, x, input);
-        if (second > 0) route = second;
+        if (second > 0) {
+            route = second;
+        }
     }
 #endif
 #if PAPER && RECOVER
     if (route < 0) {
         route = step_afresh(s, g->state, input, 1);
-        if (route > 0) memset(&s->aladin, 0, sizeof s->aladin); /* its guess has led it astray */
+        /* Its guess has led it astray. */
+        if (route > 0) {
+            memset(&s->aladin, 0, sizeof s->aladin);
+        }
     }
 #endif
-    if (route < 0) return route;
+    if (route < 0) {
+        return route;
+    }
     saturate(g, input);
     apply(g, input);
     copy(u, input, INPUTS);
     return route;
 }
 
-unsigned long mpc_state_size(void) { return sizeof(mpc_state); }
+unsigned long mpc_state_size(void) {
+    return sizeof(mpc_state);
+}

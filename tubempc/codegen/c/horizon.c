@@ -4,20 +4,24 @@
 /* The stage of the rows on theta alone. The terminal rows are those of stage HORIZON. */
 #define STEADY_STAGE (-1)
 
-#if VARYING_GAINS
 /* The gains are listed from the last stage backwards, until they have converged. */
-static inline int gains_at(int k) { return least(HORIZON - k, GAINS - 1); }
-#else
-#define gains_at(k) ((void)(k), 0)
-#endif
+static inline int gains_at(int k) {
+    return GAINS > 1 ? least(HORIZON - k, GAINS - 1) : 0;
+}
 
-/* The first half of minimising J(y) + 2g'y subject to the dynamics, where g is zero after stage last. It leaves in the state
- * part of g the slopes of the cost to go, and in c the offsets of the best inputs v = Kq + c. It returns what those cost. */
+/* Recovery plans from q0 = x, with the limits on the input and its rate in full, and with all others soft. */
+#define SOFT(s) (RECOVERS && (s)->solver.soft)
+
+/* The first half of minimising J(y) + 2g'y subject to the dynamics, where g is zero after stage last. It leaves in the
+ * state part of g the slopes of the cost to go, and in c the offsets of the best inputs v = Kq + c. It returns what
+ * those cost. */
 static real backward(real *restrict g, real *restrict c, int last) {
     real cost = 0;
     for (int k = least(last, HORIZON - 1); k >= 0; k--) {
         real *stage = g + k * STAGE;
-        if (k < last) transposed_mul_add(stage, dynamics, stage + STAGE, STATES, STAGE);
+        if (k < last) {
+            transposed_mul_add(stage, dynamics, stage + STAGE, STATES, STAGE);
+        }
         mul(c + k * INPUTS, gain_corrections + gains_at(k) * INPUTS * INPUTS, stage + STATES, INPUTS, INPUTS);
         transposed_mul_add(stage, closed_loops + gains_at(k) * STAGE * STATES, stage + STATES, INPUTS, STATES);
         cost -= dot(stage + STATES, c + k * INPUTS, INPUTS);
@@ -29,15 +33,21 @@ static real backward(real *restrict g, real *restrict c, int last) {
 static inline void forward(real *restrict y, const real *restrict c, int k, int last) {
     real *stage = y + k * STAGE;
     mul(stage + STATES, closed_loops + gains_at(k) * STAGE * STATES, stage, STAGE, STATES);
-    if (k > last) return;
+    if (k > last) {
+        return;
+    }
     add_scaled(stage + STATES, 1, c + k * INPUTS, INPUTS);
-    for (int i = 0; i < STATES; i++) stage[STAGE + i] += dot(dynamics + i * STAGE + STATES, c + k * INPUTS, INPUTS);
+    for (int i = 0; i < STATES; i++) {
+        stage[STAGE + i] += dot(dynamics + i * STAGE + STATES, c + k * INPUTS, INPUTS);
+    }
 }
 
 /* Returns the inner product of two flat plans in the cost, over so many stages and their last state. */
 static real inner(const real *a, const real *b, int stages) {
     real sum = 0;
-    for (int k = 0; k < stages; k++) sum += bilinear(a + k * STAGE, stage_weight, b + k * STAGE, STAGE);
+    for (int k = 0; k < stages; k++) {
+        sum += bilinear(a + k * STAGE, stage_weight, b + k * STAGE, STAGE);
+    }
     return sum + bilinear(a + stages * STAGE, final_weight, b + stages * STAGE, STATES);
 }
 
@@ -54,45 +64,61 @@ static inline mpc_row row_at(int stage, int index) {
     return r;
 }
 
-static inline int same_row(mpc_row a, mpc_row b) { return a.stage == b.stage && a.index == b.index; }
+static inline int same_row(mpc_row a, mpc_row b) {
+    return a.stage == b.stage && a.index == b.index;
+}
 
 /* Returns the place of r among the rows, or -1. */
 static int slot_of(const mpc_row *rows, int count, mpc_row r) {
     for (int slot = 0; slot < count; slot++) {
-        if (same_row(rows[slot], r)) return slot;
+        if (same_row(rows[slot], r)) {
+            return slot;
+        }
     }
     return -1;
 }
 
-static inline int row_count(int k) { return k == HORIZON ? TERMINAL_ROWS : k == STEADY_STAGE ? STEADY_ROWS : STAGE_ROWS; }
+static inline int row_count(int k) {
+    return k == HORIZON ? TERMINAL_ROWS : k == STEADY_STAGE ? STEADY_ROWS : STAGE_ROWS;
+}
 
-static inline const real *stage_row(int i) { return stage_rows + i * (STAGE + THETAS); }
+static inline const real *stage_row(int i) {
+    return stage_rows + i * (STAGE + THETAS);
+}
 
 /* Returns the left side of a stage row without its part on theta. Most limits see only an entry or two of a stage. */
 static inline real stage_value(int i, const real *stage) {
 #if SPARSE_ROWS
     real value = row_entries[i * ROW_ENTRIES] * stage[row_columns[i * ROW_ENTRIES]];
-    for (int j = 1; j < ROW_ENTRIES; j++) value += row_entries[i * ROW_ENTRIES + j] * stage[row_columns[i * ROW_ENTRIES + j]];
+    for (int j = 1; j < ROW_ENTRIES; j++) {
+        value += row_entries[i * ROW_ENTRIES + j] * stage[row_columns[i * ROW_ENTRIES + j]];
+    }
     return value;
 #else
     return dot(stage_row(i), stage, STAGE);
 #endif
 }
 
-static inline const real *terminal_row(int i) { return terminal_rows + i * (STATES + THETAS); }
+static inline const real *terminal_row(int i) {
+    return terminal_rows + i * (STATES + THETAS);
+}
 
 /* The offsets of the last listed stage go on for ever. */
-static inline const real *offsets_at(int k) { return stage_offsets + least(k, OFFSET_STAGES - 1) * STAGE_ROWS; }
+static inline const real *offsets_at(int k) {
+    return stage_offsets + least(k, OFFSET_STAGES - 1) * STAGE_ROWS;
+}
 
 static inline real offset_of(mpc_row r) {
-#if TRACKING
-    if (r.stage == STEADY_STAGE) return steady_offsets[r.index];
-#endif
+    if (THETAS > 0 && r.stage == STEADY_STAGE) {
+        return steady_offsets[r.index];
+    }
     return r.stage == HORIZON ? terminal_offsets[r.index] : offsets_at(r.stage)[r.index];
 }
 
 static inline const real *on_theta(mpc_row r) {
-    if (r.stage == STEADY_STAGE) return steady_rows + r.index * THETAS;
+    if (r.stage == STEADY_STAGE) {
+        return steady_rows + r.index * THETAS;
+    }
     return r.stage == HORIZON ? terminal_row(r.index) + STATES : stage_row(r.index) + STAGE;
 }
 
@@ -104,49 +130,50 @@ static inline real value_of(mpc_row r, const mpc_plan *p) {
     } else if (r.stage != STEADY_STAGE) {
         value = stage_value(r.index, p->y + r.stage * STAGE);
     }
-#if TRACKING
-    value += dot(on_theta(r), p->theta, THETAS);
-#endif
-    return value;
+    return THETAS > 0 ? value + dot(on_theta(r), p->theta, THETAS) : value;
 }
 
-/* Reports whether the state alone decides a row, which then is no part of the QP. With soft rows, even a rigid tube plans from q0 = x. */
+/* Reports whether the state alone decides a row, which then is no part of the QP. With soft rows, even a rigid tube
+ * plans from q0 = x. */
 static inline int decided(mpc_row r, int soft) {
-#if RIGID
-    return soft && r.stage == 0 && on_state[r.index];
-#else
-    (void)soft;
-    return r.stage == 0 && on_state[r.index];
-#endif
+    return (soft || !RIGID) && r.stage == 0 && on_state[r.index];
 }
 
 /* Reports whether x keeps the rows that it alone decides. */
 static int admits(const real *x) {
     for (int i = 0; i < STAGE_ROWS; i++) {
         const real excess = dot(x, stage_row(i), STATES) - stage_offsets[i] - ADMITTED_EXCESS;
-        if (on_state[i] && excess > 0 && excess > STATE_ROUNDING * abs_dot(x, stage_row(i), STATES)) return 0;
+        if (on_state[i] && excess > 0 && excess > STATE_ROUNDING * abs_dot(x, stage_row(i), STATES)) {
+            return 0;
+        }
     }
     return 1;
 }
 
 /* Turns *r into the row that is likely to be active one step later, and reports whether there is one. */
 static int shifted_row(mpc_row *r, int soft) {
-    if (r->stage == STEADY_STAGE) return 1;
-    if (r->stage == HORIZON) return THETAS > 0; /* a plan for a far setpoint ends on the terminal set step after step */
+    if (r->stage == STEADY_STAGE) {
+        return 1;
+    }
+    if (r->stage == HORIZON) {
+        return THETAS > 0; /* a plan for a far setpoint ends on the terminal set step after step */
+    }
     r->stage--;
     return r->stage >= 0 && !decided(*r, soft);
 }
 
 /* Returns the level of the ellipsoid within which the LQR law keeps every limit for good, or -1 if there is none. */
 static real tail_level(const mpc_plan *p) {
-#if TRACKING
+    if (THETAS == 0) {
+        return TAIL_LEVEL;
+    }
     real radius = INFINITE;
-    for (int i = 0; i < TAIL_ROWS; i++) radius = smaller(radius, tail_radii[i] - dot(tail_on_theta + i * THETAS, p->theta, THETAS));
+    for (int i = 0; i < TAIL_ROWS; i++) {
+        radius = smaller(radius, tail_radii[i] - dot(tail_on_theta + i * THETAS, p->theta, THETAS));
+    }
     return radius < 0 ? -1 : radius * radius;
-#else
-    (void)p;
-    return TAIL_LEVEL;
-#endif
 }
 
-static inline int in_tail(const real *q, real level) { return level >= 0 && bilinear(q, tail_shape, q, STATES) <= level; }
+static inline int in_tail(const real *q, real level) {
+    return level >= 0 && bilinear(q, tail_shape, q, STATES) <= level;
+}

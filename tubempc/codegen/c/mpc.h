@@ -7,11 +7,7 @@ extern "C" {
 
 /* @interface */
 
-#if SINGLE
-typedef float mpc_real;
-#else
-typedef double mpc_real;
-#endif
+typedef @real mpc_real;
 
 /* How a step reached its input, or why it has none. */
 enum {
@@ -27,59 +23,52 @@ enum {
     MPC_NUMERICAL = -4    /* rounding kept the solver from an answer */
 };
 
-/* From here to mpc_state all is private. It is here so that the caller can allocate it. */
-
+/* From here to mpc_state all is private. It is here so that the caller can allocate it.
+ * C has no empty arrays, so one that this controller does not use has one entry. */
 /* @sizes */
 
-#if SOLVER
 typedef struct {
     short stage, index;
 } mpc_row;
-#endif
 
-#if SEARCH
 /* Where a search in a set ended, to start the next from. */
 typedef struct {
 #if WOLFE
     mpc_real points[MPC_CORRAL * MPC_STATES], weights[MPC_CORRAL];
     int count;
 #endif
-#if POLYGON
-    int edge;
-#endif
 #if DESCENT
     mpc_real multiplier[MPC_STATES];
     int free[MPC_STATES], free_count;
 #endif
+    int edge;
 } mpc_hint;
 
 typedef struct {
-    mpc_real metric[MPC_STATES * MPC_STATES], from[MPC_STATES], known;
+    mpc_real metric[MPC_HEAD * MPC_HEAD], from[MPC_HEAD], known;
     int precise;
 } mpc_query;
 
 typedef struct {
-    mpc_real point[MPC_STATES], multiplier[MPC_STATES], distance, gap;
+    mpc_real point[MPC_HEAD], multiplier[MPC_HEAD], distance, gap;
     int progress;
 } mpc_answer;
 
-#if WOLFE
 typedef struct {
     mpc_real basis[MPC_STATES * MPC_STATES], triangle[MPC_STATES * MPC_STATES];
     int count;
 } mpc_qr;
-#endif
 
 typedef struct {
     mpc_hint hints[MPC_HINTS]; /* for the set, and then for each of its factors */
-    mpc_real size, root[MPC_STATES * MPC_STATES];
+    mpc_real size, root[MPC_HEAD * MPC_HEAD];
     int allowance;
+    int queries; /* in the present series */
 #if WOLFE
     mpc_qr edges;
     mpc_real offset[MPC_STATES], residual[MPC_STATES], candidate[MPC_STATES], affine[MPC_CORRAL];
 #endif
 #if DESCENT
-    int queries; /* in the present series */
     mpc_qr face;
     mpc_real rest[MPC_STATES], whitened[MPC_STATES], direction[MPC_STATES], shares[MPC_STATES];
     signed char signs[MPC_GENERATORS]; /* with which each generator enters the point */
@@ -90,74 +79,46 @@ typedef struct {
     mpc_answer part_answer;
 #endif
 } mpc_search;
-#endif
 
-#if SOLVER
 typedef struct {
     mpc_row rows[MPC_SLOTS], doubtful;
     int changes, budget, changes_to_solve;
     int count, capacity, accuracy, lenient, rounds, repeats;
-#if ALADIN
     int stage; /* whose decoupled problem is being solved, or -1 for the whole horizon */
-#endif
-#if ALADIN || (RECOVER && RIGID)
-    int set;
-#endif
+    int set;   /* the number of the set in the set constraint, or -1 if there is none */
+    int soft;  /* whether the QP is that of recovery */
     mpc_real lambda[MPC_SLOTS], norms[MPC_SLOTS], inverse[MPC_SLOTS], lower[MPC_TRIANGLE];
     mpc_real data[MPC_SLOTS][MPC_WIDTH], reduced[MPC_SLOTS][MPC_WIDTH];
     mpc_real target[MPC_SLOTS], work[MPC_SLOTS];
     mpc_real cost, lower_bound, size, base, closed_gap, residual;
-#if SEARCH
-    mpc_real x[MPC_STATES], head[MPC_STATES], gradient[MPC_STATES];
-#if SINGLE
-    mpc_real bias[MPC_STATES]; /* what refinement has added to the query in this solve */
-#endif
+    mpc_real x[MPC_HEAD], head[MPC_HEAD], gradient[MPC_HEAD];
+    mpc_real bias[MPC_HEAD]; /* what refinement has added to the query in this solve, in float */
     mpc_query query;
     mpc_answer answer;
     mpc_search search;
-#endif
 } mpc_solver;
-#endif
 
-#if ONLINE
 typedef struct {
-    mpc_real y[MPC_PLAN];
-#if TRACKING
-    mpc_real theta[MPC_INPUTS];
-#endif
+    mpc_real y[MPC_PLAN], theta[MPC_THETAS];
     int length;
 } mpc_plan;
 
 typedef struct {
     mpc_plan plan, scratch;
     mpc_real c[MPC_MOVES], spare_c[MPC_MOVES], center[MPC_START], gradient[MPC_START];
-#if RIGID || TRACKING
-    mpc_real w[MPC_START];
-#endif
-#if TRACKING
-    mpc_real saved_w[MPC_START], saved_start[MPC_START];
-#endif
-#if RECOVER
-    mpc_real slack[MPC_SLOTS], saved_slack[MPC_SLOTS];
-    int soft;
-#endif
+    mpc_real w[MPC_FREE_START], saved_w[MPC_FREE_START], saved_start[MPC_START];
+    mpc_real slack[MPC_SLACKS], saved_slack[MPC_SLACKS];
 } mpc_rows;
 
 typedef struct {
     mpc_plan held;
     mpc_real multipliers[MPC_SLOTS];
     mpc_row active[MPC_SLOTS];
-    int active_count, route; /* the route is 0 before the first step */
-#if MONITOR
-    mpc_real applied[MPC_STAGE];
-#endif
-#if RIGID
+    int active_count, route;     /* the route is 0 before the first step */
+    mpc_real applied[MPC_STAGE]; /* the last planning state and input */
     mpc_hint hints[MPC_HINTS];
-#endif
 } mpc_safe;
-#endif
 
-#if ALADIN
 typedef struct {
     mpc_real y[MPC_PLAN], lambda[MPC_COSTATES];
 } mpc_iterate;
@@ -178,26 +139,13 @@ typedef struct {
     mpc_real g[MPC_PLAN], c[MPC_MOVES], nominal[MPC_STAGE];
     mpc_real target[MPC_STAGE], xi[MPC_STAGE], z[MPC_STAGE], saved[MPC_STAGE], allowance;
 } mpc_aladin;
-#endif
 
 typedef struct {
     mpc_real last[MPC_INPUTS], state[MPC_STATES];
-#if OBSERVER || OFFSET_FREE
-    mpc_real estimate[MPC_PLANT], innovation[MPC_MEASUREMENTS];
-#endif
-#if OBSERVER || OFFSET_FREE || DELAY
     mpc_real history[MPC_HISTORY]; /* the state, and then the inputs under way, oldest first */
-    int started;
-#endif
-#if OBSERVER
-    int estimate_given;
-#endif
-#if TRACKING
-    mpc_real setpoint[MPC_SETPOINTS], moved[MPC_SETPOINTS], target[MPC_INPUTS];
-#endif
-#if OFFSET_FREE
-    mpc_real filtered[MPC_MEASUREMENTS];
-#endif
+    mpc_real estimate[MPC_ESTIMATES], innovation[MPC_INNOVATIONS], filtered[MPC_INNOVATIONS];
+    mpc_real setpoint[MPC_TRACKED], moved[MPC_TRACKED], target[MPC_THETAS];
+    int started, estimate_given;
 } mpc_signals;
 
 /* All that a controller remembers, and its working memory. It holds no pointer, so a copy goes on by itself. */

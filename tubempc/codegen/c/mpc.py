@@ -15,6 +15,8 @@ import tempfile
 
 # @interface
 
+_CHECKSUM = "@checksum"  # of the C, which tells its states from those of other code
+
 ROUTES = {1: "scratch", 2: "optimal", 3: "improved", 4: "shifted", 5: "iterated", 6: "recovered"}
 ERRORS = {
     -1: "a number is NaN or out of range, or the first measurement contradicts the estimate",
@@ -30,6 +32,10 @@ class Error(Exception):
     def __init__(self, code):
         super().__init__(ERRORS[code])
         self.code = code
+
+    def __reduce__(self):
+        # An exception is otherwise rebuilt from its message.
+        return type(self), (self.code,), self.__dict__
 
 
 @functools.lru_cache(maxsize=None)
@@ -60,14 +66,37 @@ def _checked(code):
 
 
 class Controller:
-    """One controller with its own memory. route says how the last step reached its input."""
+    """One controller with its own memory. route says how the last step reached its input.
+
+    A copy, shallow or deep, goes on by itself from the same step, and so does one that was pickled.
+    """
 
     def __init__(self, library=None):
-        self._c = _compiled()[0] if library is None else ctypes.CDLL(os.path.abspath(library))
+        self._load(None if library is None else os.path.abspath(library))
+        self.reset()
+
+    def _load(self, library):
+        self._library = library
+        self._c = _compiled()[0] if library is None else ctypes.CDLL(library)
         self._c.mpc_init.restype = None
         self._c.mpc_state_size.restype = ctypes.c_ulong
         self._state = (ctypes.c_double * (self._c.mpc_state_size() // 8 + 1))()
-        self.reset()
+
+    def __getstate__(self):
+        # The C state holds no pointer, so its bytes are all of it.
+        attributes = dict(self.__dict__, _state=bytes(self._state), _source=_CHECKSUM)
+        del attributes["_c"]
+        return attributes
+
+    def __setstate__(self, attributes):
+        attributes = dict(attributes)
+        state = attributes.pop("_state")
+        source = attributes.pop("_source")
+        self.__dict__.update(attributes)
+        self._load(self._library)
+        if source != _CHECKSUM or len(state) != ctypes.sizeof(self._state):
+            raise ValueError("this state is that of another controller: the code has been generated again since")
+        ctypes.memmove(self._state, state, len(state))
 
     def reset(self):
         """Returns to before the first step."""

@@ -1,4 +1,5 @@
-/* A plan has its first `length` stages written out, and the state after them. From there on it follows the LQR law, and keeps every limit. */
+/* A plan has its first `length` stages written out, and the state after them. From there on it follows the LQR law, and
+ * keeps every limit. */
 
 /* Writes p out to at least length stages. */
 static void extend(mpc_plan *p, int length) {
@@ -12,19 +13,19 @@ static void extend(mpc_plan *p, int length) {
 static void copy_plan(mpc_plan *dst, const mpc_plan *p, int first) {
     dst->length = p->length - first;
     memcpy(dst->y, p->y + first * STAGE, (size_t)(dst->length * STAGE + STATES) * sizeof(real));
-#if TRACKING
     copy(dst->theta, p->theta, THETAS);
-#endif
 }
 
 /* Reports whether the held plan stays at the steady state of the target. */
 static int at_rest(const mpc_state *s) {
     const mpc_plan *p = &s->safe.held;
     int resting = p->length <= 1;
-    for (int i = 0; i < STAGE; i++) resting = resting && p->y[i] == 0;
-#if TRACKING
-    for (int i = 0; i < THETAS; i++) resting = resting && p->theta[i] == s->signals.target[i];
-#endif
+    for (int i = 0; i < STAGE; i++) {
+        resting = resting && p->y[i] == 0;
+    }
+    for (int i = 0; i < THETAS; i++) {
+        resting = resting && p->theta[i] == s->signals.target[i];
+    }
     return resting;
 }
 
@@ -32,13 +33,14 @@ static int at_rest(const mpc_state *s) {
 static void steer_from(mpc_plan *p, const real *x) {
     real e[STAGE], next[STATES];
     difference(e, x, p->y, STATES);
-#if TRACKING
-    mul(next, steady_map, p->theta, STATES, THETAS);
-    difference(e, e, next, STATES);
-#endif
-#if OWN_GAIN
-    extend(p, HORIZON); /* the error does not follow the tail's law */
-#endif
+    if (THETAS > 0) {
+        mul(next, steady_map, p->theta, STATES, THETAS);
+        difference(e, e, next, STATES);
+    }
+    /* Under a gain of its own, the error does not follow the tail's law. */
+    if (OWN_GAIN) {
+        extend(p, HORIZON);
+    }
     for (int k = 0; k < p->length; k++) {
         mul(e + STATES, tube_gain, e, INPUTS, STATES);
         add_scaled(p->y + k * STAGE, 1, e, STAGE);
@@ -53,56 +55,62 @@ static void steer_from(mpc_plan *p, const real *x) {
 static int shift_plan(mpc_plan *next, const mpc_plan *last, const real *x, real tolerance) {
     int kept = 1;
     copy_plan(next, last, 1);
-#if RIGID
-    const int checked = next->length;
-    (void)x;
-#else
-    const int checked = 0;
-    steer_from(next, x);
-#endif
+    if (!RIGID) {
+        steer_from(next, x);
+    }
+    const int checked = RIGID ? next->length : 0; /* the stages that are as they were */
     const real level = tail_level(next);
     for (int k = checked; k <= HORIZON && !(k >= next->length && in_tail(next->y + k * STAGE, level)); k++) {
         extend(next, least(k + 1, HORIZON));
-        for (int i = 0; i < row_count(k); i++) kept = kept && value_of(row_at(k, i), next) - offset_of(row_at(k, i)) <= tolerance;
+        for (int i = 0; i < row_count(k); i++) {
+            kept = kept && value_of(row_at(k, i), next) - offset_of(row_at(k, i)) <= tolerance;
+        }
     }
     extend(next, 1);
     return kept;
 }
 
-/* Moves the held plan towards the solver's, as far as keeps the limits and lowers the cost, and reports whether it moved.
- * Both satisfy the dynamics and the tube constraint, so all plans between do. The solver's plan is overwritten. */
+/* Moves the held plan towards the solver's, as far as keeps the limits and lowers the cost, and reports whether it
+ * moved. Both satisfy the dynamics and the tube constraint, so all plans between do. The solver's plan is overwritten.
+ */
 static int line_search(mpc_state *s) {
-    mpc_plan *p = &s->safe.held, *direction = &s->rows.plan;
-    const int length = most(p->length, direction->length), size = length * STAGE + STATES;
+    mpc_plan *p = &s->safe.held;
+    mpc_plan *direction = &s->rows.plan;
+    const int length = most(p->length, direction->length);
+    const int size = length * STAGE + STATES;
     extend(p, length);
     extend(direction, length);
     difference(direction->y, direction->y, p->y, size);
-    real slope = inner(p->y, direction->y, length), curvature = inner(direction->y, direction->y, length);
-#if TRACKING
+    real slope = inner(p->y, direction->y, length);
+    real curvature = inner(direction->y, direction->y, length);
     difference(direction->theta, direction->theta, p->theta, THETAS);
     slope += dot(direction->theta, p->theta, THETAS) - dot(direction->theta, s->signals.target, THETAS);
     curvature += dot(direction->theta, direction->theta, THETAS);
-#endif
     real step = smaller(1, -slope / curvature);
     /* Short of the horizon, both tails keep every limit, and so do all between. */
     for (int k = THETAS > 0 ? STEADY_STAGE : 0; k <= HORIZON && (k < length || k == HORIZON) && step > 0; k++) {
         for (int i = 0; i < row_count(k); i++) {
             const mpc_row r = row_at(k, i);
             const real rise = value_of(r, direction);
-            if (!(rise > 0) || decided(r, 0)) continue;
+            if (!(rise > 0) || decided(r, 0)) {
+                continue;
+            }
             const real room = offset_of(r) - value_of(r, p);
-            if (rise > room + FEASIBLE_TOLERANCE) step = smaller(step, room / rise);
+            if (rise > room + FEASIBLE_TOLERANCE) {
+                step = smaller(step, room / rise);
+            }
         }
     }
-    if (!(step > NEGLIGIBLE_STEP)) return 0;
+    if (!(step > NEGLIGIBLE_STEP)) {
+        return 0;
+    }
     add_scaled(p->y, step, direction->y, size);
-#if TRACKING
     add_scaled(p->theta, step, direction->theta, THETAS);
-#endif
     return 1;
 }
 
-/* Reports whether x follows from the last state and input by one of the disturbances that the limits were tightened for. */
+/* Reports whether x follows from the last state and input by one of the disturbances that the limits were tightened
+ * for. */
 static int expected(const real *x, const real *applied) {
     real w[STATES], terms[STATES];
     int measured = 0;
@@ -110,10 +118,16 @@ static int expected(const real *x, const real *applied) {
     difference(w, x, w, STATES);
     for (int i = 0; i < DISTURBANCE_ROWS; i++) {
         const real excess = dot(disturbance_normals + i * STATES, w, STATES) - disturbance_offsets[i];
-        if (excess <= 0) continue;
-        for (int j = 0; j < STATES && !measured; j++) terms[j] = ABS(x[j]) + abs_dot(dynamics + j * STAGE, applied, STAGE);
+        if (excess <= 0) {
+            continue;
+        }
+        for (int j = 0; j < STATES && !measured; j++) {
+            terms[j] = ABS(x[j]) + abs_dot(dynamics + j * STAGE, applied, STAGE);
+        }
         measured = 1;
-        if (!(excess <= PLANT_ROUNDING * abs_dot(disturbance_normals + i * STATES, terms, STATES))) return 0;
+        if (!(excess <= PLANT_ROUNDING * abs_dot(disturbance_normals + i * STATES, terms, STATES))) {
+            return 0;
+        }
     }
     return 1;
 }
@@ -129,7 +143,9 @@ static void write_iterate(mpc_state *s, mpc_plan *plan, const mpc_row *active, c
     for (int k = 1; k <= HORIZON; k++) {
         real *lambda = now->lambda + k * STATES;
         mul(lambda, costs_to_go + gains_at(k) * STATES * STATES, now->y + k * STAGE, STATES, STATES);
-        if (k <= last) add_scaled(lambda, 1, s->rows.scratch.y + k * STAGE, STATES);
+        if (k <= last) {
+            add_scaled(lambda, 1, s->rows.scratch.y + k * STAGE, STATES);
+        }
         scale(lambda, -2, STATES);
     }
 }

@@ -15,13 +15,18 @@ static void orthogonalise(const mpc_qr *f, real *v, real *coefficients, int n) {
 /* Appends a column unless it lies in the span of the others. */
 static int qr_add(mpc_qr *f, const real *v, int n) {
     const int j = f->count;
-    if (j >= n) return 0;
-    real *q = f->basis + j * n, *column = f->triangle + j * n;
+    if (j >= n) {
+        return 0;
+    }
+    real *q = f->basis + j * n;
+    real *column = f->triangle + j * n;
     copy(q, v, n);
     const real before = dot(q, q, n);
     orthogonalise(f, q, column, n);
     const real after = dot(q, q, n);
-    if (!(after > DEPENDENT_COLUMN * DEPENDENT_COLUMN * before)) return 0;
+    if (!(after > DEPENDENT_COLUMN * DEPENDENT_COLUMN * before)) {
+        return 0;
+    }
     column[j] = SQRT(after);
     scale(q, 1 / column[j], n);
     f->count++;
@@ -49,14 +54,22 @@ static void qr_remove(mpc_qr *f, int j, int n) {
     copy(f->triangle + j * n, f->triangle + (j + 1) * n, (f->count - j) * n);
     for (int k = j; k < f->count; k++) {
         const real *pair = f->triangle + k * n + k;
-        const real inverse = 1 / SQRT(dot(pair, pair, 2)), cosine = pair[0] * inverse, sine = pair[1] * inverse;
-        for (int column = k; column < f->count; column++) rotate(f->triangle + column * n + k, f->triangle + column * n + k + 1, cosine, sine);
-        for (int i = 0; i < n; i++) rotate(f->basis + k * n + i, f->basis + (k + 1) * n + i, cosine, sine);
+        const real inverse = 1 / SQRT(dot(pair, pair, 2));
+        const real cosine = pair[0] * inverse;
+        const real sine = pair[1] * inverse;
+        for (int column = k; column < f->count; column++) {
+            rotate(f->triangle + column * n + k, f->triangle + column * n + k + 1, cosine, sine);
+        }
+        for (int i = 0; i < n; i++) {
+            rotate(f->basis + k * n + i, f->basis + (k + 1) * n + i, cosine, sine);
+        }
     }
 }
 
 /* Takes the first column off all the others, and removes it. */
 static void subtract_first(mpc_qr *f, int n) {
-    for (int k = 1; k < f->count; k++) f->triangle[k * n] -= f->triangle[0];
+    for (int k = 1; k < f->count; k++) {
+        f->triangle[k * n] -= f->triangle[0];
+    }
     qr_remove(f, 0, n);
 }

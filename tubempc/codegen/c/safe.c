@@ -1,19 +1,14 @@
 /* The step logic of the controller that is safe at any budget. Every input comes from a plan that keeps all limits and,
- * while the disturbances are those that the limits were tightened for, costs no more than the plan before it, shifted. */
+ * while the disturbances are those that the limits were tightened for, costs no more than the plan before it, shifted.
+ */
 
-/* The least budget of the search for a plan before recovery gives that up. With less, a plan that exists might never be found. */
-#define ATTEMPT_BUDGET 200
-
-/* Times (n + 1)^2, the allowance of support points to show that x - q is in Z. */
-#define MEMBERSHIP_SUPPORTS 25
-
-static inline int has_plan(const mpc_safe *c) { return c->route != 0 && c->route != MPC_RECOVERED; }
+static inline int has_plan(const mpc_safe *c) {
+    return c->route != 0 && c->route != MPC_RECOVERED;
+}
 
 static void forget_active_set(mpc_safe *c) {
     c->active_count = 0;
-#if RIGID
     memset(c->hints, 0, sizeof c->hints);
-#endif
 }
 
 static void keep_active_set(mpc_state *s) {
@@ -23,9 +18,7 @@ static void keep_active_set(mpc_state *s) {
         c->active[slot] = s->solver.rows[slot];
         c->multipliers[slot] = s->solver.lambda[slot];
     }
-#if RIGID
     memcpy(c->hints, s->solver.search.hints, sizeof c->hints);
-#endif
 }
 
 /* Forgets the last plan. */
@@ -34,39 +27,28 @@ static void reset(mpc_safe *c) {
     forget_active_set(c);
 }
 
-/* States the QP for x with the last active set, shifted, and returns the squared size of its data. Any multipliers that are not negative will do. */
+/* States the QP for x with the last active set, shifted, and returns the squared size of its data. Any multipliers that
+ * are not negative will do. */
 static real hot_start(mpc_state *s, const real *x, int soft) {
     const mpc_safe *c = &s->safe;
-#if ALADIN
     s->solver.stage = -1;
-#endif
-#if RIGID && (ALADIN || RECOVER)
-    s->solver.set = soft ? -1 : 0;
-#elif ALADIN
-    s->solver.set = -1;
-#endif
-#if RECOVER
-    s->rows.soft = soft;
-    clear_working_set(&s->solver, soft ? SOFT_CAPACITY : CAPACITY, soft ? SOFT_CHANGES : CHANGES);
-#else
-    clear_working_set(&s->solver, CAPACITY, CHANGES);
-#endif
+    s->solver.set = RIGID && !soft ? 0 : -1;
+    s->solver.soft = soft;
+    clear_working_set(&s->solver, SOFT(s) ? SOFT_CAPACITY : CAPACITY, SOFT(s) ? SOFT_CHANGES : CHANGES);
     const real size = set_state(s, x);
     for (int slot = 0; slot < c->active_count; slot++) {
         mpc_row r = c->active[slot];
-        if (shifted_row(&r, soft)) add(s, r, c->multipliers[slot]);
+        if (shifted_row(&r, soft)) {
+            add(s, r, c->multipliers[slot]);
+        }
     }
-#if RIGID
     memcpy(s->solver.search.hints, c->hints, sizeof c->hints);
-#endif
     return size;
 }
 
 static int solve_cold(mpc_state *s, real size, int budget) {
     s->solver.count = 0;
-#if RIGID
     memset(s->solver.search.hints, 0, sizeof s->solver.search.hints);
-#endif
     return solve(s, size, budget);
 }
 
@@ -80,16 +62,15 @@ static int adopt(mpc_state *s, int route) {
 
 /* Reports whether the held plan, shifted, is a plan for x. */
 static int covers(mpc_state *s, const real *x) {
-#if MONITOR
-    if (expected(x, s->safe.applied)) return 1; /* that suffices, and is far cheaper to see */
-#endif
+    /* A disturbance within W suffices, and is far cheaper to see. */
+    if (MONITOR && expected(x, s->safe.applied)) {
+        return 1;
+    }
 #if RIGID
     mpc_solver *w = &s->solver;
     real data[START];
     copy(data, x, STATES);
-#if TRACKING
     copy(data + STATES, s->safe.held.theta, THETAS);
-#endif
     mul(w->query.from, start_whiten, data, STATES, START);
     const real size = dot(w->query.from, w->query.from, STATES);
     difference(data, x, s->safe.held.y + STAGE, STATES);
@@ -103,14 +84,18 @@ static int covers(mpc_state *s, const real *x) {
 
 /* Makes the held plan one for x, unless it would pass a limit by more than tolerance. */
 static int shift(mpc_state *s, const real *x, real tolerance) {
-    if (!shift_plan(&s->rows.scratch, &s->safe.held, x, tolerance)) return 0;
+    if (!shift_plan(&s->rows.scratch, &s->safe.held, x, tolerance)) {
+        return 0;
+    }
     copy_plan(&s->safe.held, &s->rows.scratch, 0);
     return 1;
 }
 
 /* Takes the shifted plan as it is. This and the next three return the route, or 0 if that is no plan after all. */
 static int follow_last_plan(mpc_state *s, const real *x, real tolerance) {
-    if (!shift(s, x, tolerance)) return 0;
+    if (!shift(s, x, tolerance)) {
+        return 0;
+    }
     forget_active_set(&s->safe);
     return MPC_SHIFTED;
 }
@@ -119,13 +104,15 @@ static int follow_last_plan(mpc_state *s, const real *x, real tolerance) {
 static int fall_back(mpc_state *s, const real *x, int outcome) {
     if (outcome > EXHAUSTED) { /* a plan exists, so the verdict and the multipliers are rounding */
         const int route = follow_last_plan(s, x, SHIFT_TOLERANCE);
-#if SINGLE
         /* In float the solver mostly gives up close to the optimum. It has a cost once it has formed a point. */
-        if (route != 0 && s->solver.cost > 0 && s->solver.cost < INFINITE && line_search(s)) return MPC_IMPROVED;
-#endif
-        return route;
+        if (!SINGLE || route == 0 || !(s->solver.cost > 0 && s->solver.cost < INFINITE)) {
+            return route;
+        }
+        return line_search(s) ? MPC_IMPROVED : MPC_SHIFTED;
     }
-    if (!shift(s, x, SHIFT_TOLERANCE)) return 0;
+    if (!shift(s, x, SHIFT_TOLERANCE)) {
+        return 0;
+    }
     keep_active_set(s);
     return line_search(s) ? MPC_IMPROVED : MPC_SHIFTED;
 }
@@ -134,74 +121,94 @@ static int fall_back(mpc_state *s, const real *x, int outcome) {
 static void add_limit(mpc_state *s, int k, int i) {
     mpc_row r = row_at(k, i);
     if (k < HORIZON && i >= STAGE_ROWS) { /* a limit on the next state, or a facet of Z */
-        if (i >= MIDDLE_ROWS || k + 1 == HORIZON) return;
+        if (i >= MIDDLE_ROWS || k + 1 == HORIZON) {
+            return;
+        }
         r = row_at(k + 1, state_rows[i - STAGE_ROWS]);
     }
-    if (!decided(r, 0) && slot_of(s->solver.rows, s->solver.count, r) < 0) add(s, r, 0);
+    if (!decided(r, 0) && slot_of(s->solver.rows, s->solver.count, r) < 0) {
+        add(s, r, 0);
+    }
 }
 
-/* Runs Algorithm 1 from the shifted plan and its multipliers, and makes the limits that are active in its stages the working set. */
+/* Runs Algorithm 1 from the shifted plan and its multipliers, and makes the limits that are active in its stages the
+ * working set. */
 static void guess_active_set(mpc_state *s, const real *x) {
     shift_plan(&s->rows.plan, &s->safe.held, x, 0);
     write_iterate(s, &s->rows.plan, s->solver.rows, s->solver.lambda, s->solver.count);
     const int error = run_iterations(s, x);
     hot_start(s, x, 0); /* the stages have used the solver */
-    if (error) return;  /* only rounding at the edge of the feasible set; the shifted active set will do */
+    /* An error is only rounding at the edge of the feasible set, and the shifted active set will do. */
+    if (error) {
+        return;
+    }
     s->solver.count = 0;
     for (int k = 0; k <= HORIZON; k++) {
         const mpc_stage_hint *hint = &s->aladin.hints[k];
 #if MAPS
         if (region_count(kind_of(k)) > 0) {
             const int region = map_first_regions[kind_of(k)] + hint->region;
-            for (int j = 0; j < region_active[region]; j++) add_limit(s, k, facet_rows[region_first_facets[region] + j]);
+            for (int j = 0; j < region_active[region]; j++) {
+                add_limit(s, k, facet_rows[region_first_facets[region] + j]);
+            }
             continue;
         }
 #endif
-        for (int slot = 0; slot < hint->count; slot++) add_limit(s, k, hint->active[slot]);
+        for (int slot = 0; slot < hint->count; slot++) {
+            add_limit(s, k, hint->active[slot]);
+        }
     }
 }
 
 static int solve_within_budget(mpc_state *s, const real *x) {
-#if ONLY_SHIFTS
-    return follow_last_plan(s, x, SHIFT_TOLERANCE);
-#else
+    if (ONLY_SHIFTS) {
+        return follow_last_plan(s, x, SHIFT_TOLERANCE);
+    }
     const real size = hot_start(s, x, 0);
 #if ALADIN
     guess_active_set(s, x);
 #endif
     const int outcome = solve(s, size, BUDGET);
     return outcome == SOLVED ? adopt(s, MPC_OPTIMAL) : fall_back(s, x, outcome);
-#endif
 }
 
 /* Holds the plan that breaks the soft limits least, or as near to that as the budget gets. */
 static int recover(mpc_state *s, const real *x) {
     const real size = hot_start(s, x, 1);
-    if (solve(s, size, BUDGET) == INFEASIBLE || !(s->solver.cost < INFINITE)) solve_cold(s, size, 0); /* a solution exists, so that is rounding: take the LQR law */
+    const int outcome = solve(s, size, BUDGET);
+    /* A solution exists, so a failure is rounding. The LQR law is then taken. */
+    if (outcome == INFEASIBLE || !(s->solver.cost < INFINITE)) {
+        solve_cold(s, size, 0);
+    }
     return s->solver.cost < INFINITE ? adopt(s, MPC_RECOVERED) : MPC_NUMERICAL;
 }
 
 /* Returns the route or an error. */
 static int solve_from_scratch(mpc_state *s, const real *x, int recovering) {
-    const int started = s->safe.route != 0, budget = recovering && started ? most(BUDGET, ATTEMPT_BUDGET) : UNLIMITED;
+    const int started = s->safe.route != 0;
+    const int budget = recovering && started ? most(BUDGET, ATTEMPT_BUDGET) : UNLIMITED;
     int outcome = INFEASIBLE;
-#if RIGID
-    const int admitted = 1;
-#else
-    const int admitted = admits(x);
-#endif
-    if (admitted) {
+    if (RIGID || admits(x)) {
         const real size = hot_start(s, x, 0);
         outcome = solve(s, size, budget);
         /* A start from an unrelated plan must not decide a refusal. */
-        if (started && (outcome == STALLED || (outcome > FEASIBLE && !recovering))) outcome = solve_cold(s, size, budget);
+        if (started && (outcome == STALLED || (outcome > FEASIBLE && !recovering))) {
+            outcome = solve_cold(s, size, budget);
+        }
     }
-    if (outcome <= FEASIBLE) return adopt(s, MPC_SCRATCH);
-#if !RIGID
-    if (has_plan(&s->safe) && follow_last_plan(s, x, SINGLE_PRECISION_TOLERANCE)) return MPC_SHIFTED;
-#endif
+    if (outcome <= FEASIBLE) {
+        return adopt(s, MPC_SCRATCH);
+    }
+    if (!RIGID && has_plan(&s->safe)) {
+        const int route = follow_last_plan(s, x, SINGLE_PRECISION_TOLERANCE);
+        if (route != 0) {
+            return route;
+        }
+    }
 #if RECOVER
-    if (recovering) return recover(s, x);
+    if (recovering) {
+        return recover(s, x);
+    }
 #endif
     return outcome == INFEASIBLE ? MPC_INFEASIBLE : MPC_NUMERICAL;
 }
@@ -210,9 +217,9 @@ static int solve_from_scratch(mpc_state *s, const real *x, int recovering) {
 static void held_input(const mpc_state *s, const real *x, real *u) {
     real stage[STAGE];
     copy(stage, s->safe.held.y, STAGE);
-#if TRACKING
-    mul_add(stage, steady_map, s->safe.held.theta, STAGE, THETAS);
-#endif
+    if (THETAS > 0) {
+        mul_add(stage, steady_map, s->safe.held.theta, STAGE, THETAS);
+    }
     tube_input(u, x, stage);
 }
 
@@ -220,27 +227,28 @@ static int step_safely(mpc_state *s, const real *x, real *u) {
     mpc_safe *c = &s->safe;
     int route = 0;
     if (has_plan(c) && covers(s, x)) {
-#if RIGID
         /* In the tube about the target, resting stays optimal. */
-        route = at_rest(s) ? MPC_OPTIMAL : solve_within_budget(s, x);
-#else
-        route = solve_within_budget(s, x);
-#endif
+        route = RIGID && at_rest(s) ? MPC_OPTIMAL : solve_within_budget(s, x);
     }
-    if (route == 0) route = solve_from_scratch(s, x, RECOVERS);
-    if (route < 0) return route;
+    if (route == 0) {
+        route = solve_from_scratch(s, x, RECOVERS);
+    }
+    if (route < 0) {
+        return route;
+    }
     held_input(s, x, u);
-#if MONITOR
     copy(c->applied, x, STATES);
     copy(c->applied + STATES, u, INPUTS);
-#endif
-    return c->route = route;
+    c->route = route;
+    return route;
 }
 
 /* Solves for x with no memory of earlier steps. */
 static int step_afresh(mpc_state *s, const real *x, real *u, int recovering) {
     reset(&s->safe);
     const int route = solve_from_scratch(s, x, recovering);
-    if (route > 0) held_input(s, x, u);
+    if (route > 0) {
+        held_input(s, x, u);
+    }
     return route;
 }

@@ -15,13 +15,12 @@ static void search_set(mpc_search *s, int z, mpc_hint *hint, const mpc_query *q,
 #endif
 }
 
-/* Starts a series of queries on data of the given squared size, which may use so many support points, and past that one each. */
+/* Starts a series of queries on data of the given squared size, which may use so many support points, and past that one
+ * each. */
 static void begin_search(mpc_search *s, int z, real size, int allowance) {
     s->size = size + set_sizes[z];
     s->allowance = allowance;
-#if DESCENT
     s->queries = 0;
-#endif
 }
 
 /* Reports whether the metric links no two factors of the product z. */
@@ -29,29 +28,32 @@ static int separates(int z, const real *metric) {
     const int first = z * STATES;
     for (int i = 0; i < STATES; i++) {
         for (int j = 0; j < i; j++) {
-            if (metric[i * STATES + j] != 0 && set_factor_of[first + i] != set_factor_of[first + j]) return 0;
+            if (metric[i * STATES + j] != 0 && set_factor_of[first + i] != set_factor_of[first + j]) {
+                return 0;
+            }
         }
     }
     return 1;
 }
 
-#if FACTORS
 /* Searches each factor alone. In one search, a loop of tiny cost would be lost in the rounding of one of huge cost. */
 static void search_factors(mpc_search *s, int z, const mpc_query *q, mpc_answer *a) {
     const real size = s->size;
     const int allowance = s->allowance;
     int left = allowance;
     mpc_query *part = &s->part_query;
-#if DESCENT
     const int queries = s->queries;
-#endif
-    a->distance = a->gap = 0;
+    a->distance = 0;
+    a->gap = 0;
     a->progress = CONVERGED;
     for (int k = 1; k <= set_factor_counts[z]; k++) {
-        const int n = DIMENSION(z + k), first = (z + k) * STATES;
+        const int n = DIMENSION(z + k);
+        const int first = (z + k) * STATES;
         for (int i = 0; i < n; i++) {
             part->from[i] = q->from[set_coordinates[first + i]];
-            for (int j = 0; j <= i; j++) part->metric[i * n + j] = q->metric[set_coordinates[first + i] * STATES + set_coordinates[first + j]];
+            for (int j = 0; j <= i; j++) {
+                part->metric[i * n + j] = q->metric[set_coordinates[first + i] * STATES + set_coordinates[first + j]];
+            }
         }
         part->precise = 1;
         begin_search(s, z + k, dot(part->from, part->from, n), allowance);
@@ -67,16 +69,11 @@ static void search_factors(mpc_search *s, int z, const mpc_query *q, mpc_answer 
     }
     s->size = size;
     s->allowance = left;
-#if DESCENT
     s->queries = queries;
-#endif
 }
-#endif
 
 static void nearest(mpc_search *s, int z, const mpc_query *q, mpc_answer *a) {
-#if DESCENT
     s->queries++;
-#endif
 #if FACTORS
     if (set_factor_counts[z] > 0 && separates(z, q->metric)) {
         search_factors(s, z, q, a);
@@ -86,14 +83,10 @@ static void nearest(mpc_search *s, int z, const mpc_query *q, mpc_answer *a) {
     search_set(s, z, s->hints, q, a);
 }
 
-static void set_identity(real *metric) {
-    clear(metric, STATES * STATES);
-    for (int i = 0; i < STATES; i++) metric[i * STATES + i] = 1;
-}
-
-/* Reports whether the allowance of support points shows that q->from lies in the set, up to rounding on data of the given squared size. */
+/* Reports whether the allowance of support points shows that q->from lies in the set, up to rounding on data of the
+ * given squared size. */
 static int contains(mpc_search *s, int z, mpc_query *q, mpc_answer *a, real size, int allowance) {
-    set_identity(q->metric);
+    set_identity(q->metric, STATES);
     q->known = -INFINITE;
     q->precise = 0;
     begin_search(s, z, size, allowance);

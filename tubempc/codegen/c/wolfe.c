@@ -6,7 +6,9 @@ static void support(int z, real *restrict point, const real *restrict direction)
     const int n = DIMENSION(z);
     const real *g = set_generators + set_first_generators[z];
     clear(point, n);
-    for (int i = 0; i < set_generator_counts[z]; i++, g += n) add_scaled(point, dot(g, direction, n) < 0 ? -1 : 1, g, n);
+    for (int i = 0; i < set_generator_counts[z]; i++, g += n) {
+        add_scaled(point, dot(g, direction, n) < 0 ? -1 : 1, g, n);
+    }
     add_scaled(point, 1, set_centers + z * STATES, n);
 #if POLYTOPES
     for (int p = set_first_polytopes[z]; p < set_first_polytopes[z + 1]; p++) {
@@ -41,7 +43,9 @@ static void whiten_edge(const mpc_search *s, const mpc_hint *c, real *dst, const
 static int add_point(mpc_search *s, mpc_hint *c, const real *p, real weight, int n) {
     real edge[STATES];
     whiten_edge(s, c, edge, p, n);
-    if (!qr_add(&s->edges, edge, n)) return 0;
+    if (!qr_add(&s->edges, edge, n)) {
+        return 0;
+    }
     copy(c->points + c->count * n, p, n);
     c->weights[c->count++] = weight;
     return 1;
@@ -53,12 +57,16 @@ static void refactor(mpc_search *s, mpc_hint *c, const real *from, int n) {
     c->count = 1;
     s->edges.count = 0;
     for (int j = 1; j < count; j++) {
-        if (!add_point(s, c, c->points + j * n, c->weights[j], n)) c->weights[0] += c->weights[j];
+        const int added = add_point(s, c, c->points + j * n, c->weights[j], n);
+        if (!added) {
+            c->weights[0] += c->weights[j];
+        }
     }
     whiten_edge(s, c, s->offset, from, n);
 }
 
-/* Moves towards the nearest point of the affine hull, dropping each point whose weight runs out, until that nearest point is inside the corral. */
+/* Moves towards the nearest point of the affine hull, dropping each point whose weight runs out, until that nearest
+ * point is inside the corral. */
 static void minor_cycle(mpc_search *s, mpc_hint *c, const real *from, int n) {
     for (int round = 0; round <= n; round++) {
         int blocking = -1;
@@ -66,7 +74,9 @@ static void minor_cycle(mpc_search *s, mpc_hint *c, const real *from, int n) {
         copy(s->residual, s->offset, n);
         least_squares(&s->edges, s->residual, s->affine + 1, n);
         s->affine[0] = 1;
-        for (int j = 1; j < c->count; j++) s->affine[0] -= s->affine[j];
+        for (int j = 1; j < c->count; j++) {
+            s->affine[0] -= s->affine[j];
+        }
         for (int j = 0; j < c->count; j++) {
             if (s->affine[j] < 0 && c->weights[j] / (c->weights[j] - s->affine[j]) < step) {
                 blocking = j;
@@ -77,7 +87,9 @@ static void minor_cycle(mpc_search *s, mpc_hint *c, const real *from, int n) {
             copy(c->weights, s->affine, c->count);
             return;
         }
-        for (int j = 0; j < c->count; j++) c->weights[j] = larger(0, c->weights[j] + step * (s->affine[j] - c->weights[j]));
+        for (int j = 0; j < c->count; j++) {
+            c->weights[j] = larger(0, c->weights[j] + step * (s->affine[j] - c->weights[j]));
+        }
         c->count--;
         copy(c->points + blocking * n, c->points + (blocking + 1) * n, (c->count - blocking) * n);
         copy(c->weights + blocking, c->weights + blocking + 1, c->count - blocking);
@@ -94,7 +106,9 @@ static void minor_cycle(mpc_search *s, mpc_hint *c, const real *from, int n) {
 static void read_corral(const mpc_search *s, const mpc_hint *c, mpc_answer *a, int n) {
     clear(a->point, n);
     for (int j = 1; j < c->count; j++) {
-        for (int i = 0; i < n; i++) a->point[i] += c->weights[j] * (c->points[j * n + i] - c->points[i]);
+        for (int i = 0; i < n; i++) {
+            a->point[i] += c->weights[j] * (c->points[j * n + i] - c->points[i]);
+        }
     }
     add_scaled(a->point, 1, c->points, n);
     copy(a->multiplier, s->residual, n);
@@ -103,10 +117,14 @@ static void read_corral(const mpc_search *s, const mpc_hint *c, mpc_answer *a, i
 
 /* Sets the gap from the candidate, and returns the size of its rounding. */
 static real measure_gap(const mpc_search *s, int z, const mpc_query *q, mpc_answer *a) {
-    real rounding = a->gap = 0;
+    real rounding = 0;
+    a->gap = 0;
     for (int i = 0; i < DIMENSION(z); i++) {
-        const real step = s->candidate[i] - a->point[i], extent = set_extents[z * STATES + i];
-        if (step == 0) continue;
+        const real step = s->candidate[i] - a->point[i];
+        const real extent = set_extents[z * STATES + i];
+        if (step == 0) {
+            continue;
+        }
         a->gap += 2 * a->multiplier[i] * step;
         rounding += (ABS(a->multiplier[i]) + ABS(q->from[i]) + extent) * extent;
     }
@@ -115,10 +133,12 @@ static real measure_gap(const mpc_search *s, int z, const mpc_query *q, mpc_answ
 
 /* The point never leaves the set, so the method can stop at any time. Each round spends one of the allowance. */
 static void wolfe(mpc_search *s, int z, mpc_hint *c, const mpc_query *q, mpc_answer *a) {
-    const int n = DIMENSION(z), rounds = most(s->allowance, 1);
+    const int n = DIMENSION(z);
+    const int rounds = most(s->allowance, 1);
     /* Near the end the distance falls by less than its rounding while the gap still closes. */
     int patience = 2 * n + 2;
-    real least_distance = INFINITE, least_gap = INFINITE;
+    real least_distance = INFINITE;
+    real least_gap = INFINITE;
 #if DESCENT
     /* The first query of a series is likely to be the last too, so it need not begin rough. */
     const int eager = q->precise || s->queries == 1;
@@ -152,16 +172,24 @@ static void wolfe(mpc_search *s, int z, mpc_hint *c, const mpc_query *q, mpc_ans
         support(z, s->candidate, a->multiplier);
         s->allowance--;
         const real rounding = measure_gap(s, z, q, a);
-        if (a->distance >= least_distance && a->gap >= least_gap) patience--;
+        if (a->distance >= least_distance && a->gap >= least_gap) {
+            patience--;
+        }
         least_distance = smaller(least_distance, a->distance);
         least_gap = smaller(least_gap, a->gap);
-        if (!(a->gap > rounding) || patience == 0) return;
+        if (!(a->gap > rounding) || patience == 0) {
+            return;
+        }
         if (!q->precise && a->gap <= ROUGH_SHARE * smaller(a->distance - q->known, a->distance)) {
             a->progress = ROUGH;
             return;
         }
-        if (s->allowance <= 0) break;
-        if (!add_point(s, c, s->candidate, 0, n)) return;
+        if (s->allowance <= 0) {
+            break;
+        }
+        if (!add_point(s, c, s->candidate, 0, n)) {
+            return;
+        }
     }
     a->progress = INTERRUPTED;
 }

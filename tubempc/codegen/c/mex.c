@@ -1,0 +1,143 @@
+/* The controller for MATLAB and Octave. Build it with
+ *
+ *     mex mpc_mex.c mpc.c
+ *
+ *     [u, route] = mpc_mex(measured)   takes a step. route names how it reached its input.
+#if TRACKING
+ *     mpc_mex('setpoint', r)           sets the values that the outputs should take.
+#endif
+#if OBSERVER
+ *     mpc_mex('estimate', x)           replaces the observer's estimate of the state.
+#endif
+ *     mpc_mex('reset')                 returns to before the first step, as `clear mpc_mex` does.
+ *
+ * Vectors are double or single, and u is double. After an error the controller remembers what it did before.
+ * A build of this folder that has no mex.h, such as that of an Arduino sketch, sees an empty file. */
+
+#include "mpc.h"
+
+#if defined(__has_include) && !defined(MATLAB_MEX_FILE) /* Octave does not define that */
+#if __has_include("mex.h")
+#define MATLAB_MEX_FILE
+#endif
+#endif
+
+#ifdef MATLAB_MEX_FILE
+#include <string.h>
+
+#include "mex.h"
+
+static mpc_state state;
+static int started;
+
+/* Raises the error that a negative result stands for. invalid says what MPC_INVALID means for this call. */
+static void check(int result, const char *invalid) {
+    switch (result) {
+    case MPC_INVALID:
+        mexErrMsgIdAndTxt("mpc:invalid", "%s", invalid);
+        break;
+    case MPC_INFEASIBLE:
+        mexErrMsgIdAndTxt("mpc:infeasible", "no plan from this state keeps all limits");
+        break;
+    case MPC_FIRST_STAGE:
+        mexErrMsgIdAndTxt("mpc:firstStage", "the first stage of Algorithm 1 has no solution");
+        break;
+    case MPC_NUMERICAL:
+        mexErrMsgIdAndTxt("mpc:numerical", "rounding kept the solver from an answer");
+        break;
+    default:
+        break;
+    }
+}
+
+/* Converts an argument to the controller's precision. */
+static void read_vector(mpc_real *values, int size, const mxArray *given, const char *what) {
+    if (!(mxIsDouble(given) || mxIsSingle(given)) || mxIsSparse(given) || mxIsComplex(given)) {
+        mexErrMsgIdAndTxt("mpc:usage", "%s must be a full vector of real numbers, double or single", what);
+    }
+    const size_t count = mxGetNumberOfElements(given);
+    if (count != (size_t)size) {
+        mexErrMsgIdAndTxt("mpc:usage", "%s has %lu entries, but needs %d", what, (unsigned long)count, size);
+    }
+    for (int i = 0; i < size; i++) {
+        if (mxIsDouble(given)) {
+            values[i] = (mpc_real)((const double *)mxGetData(given))[i];
+        } else {
+            values[i] = (mpc_real)((const float *)mxGetData(given))[i];
+        }
+    }
+}
+
+static void take_step(int outputs, mxArray *out[], const mxArray *given) {
+    static const char *const routes[] = {"scratch", "optimal", "improved", "shifted", "iterated", "recovered"};
+    mpc_real measured[MPC_MEASUREMENTS];
+    mpc_real u[MPC_INPUTS];
+    read_vector(measured, MPC_MEASUREMENTS, given, "the measurement");
+    const int route = mpc_step(&state, measured, u);
+#if OBSERVER
+    check(route, "the measurement is NaN or out of range, or it is the first and contradicts the estimate, "
+                 "which mpc_mex('estimate', x) sets");
+#else
+    check(route, "the measurement is NaN or out of range");
+#endif
+    out[0] = mxCreateDoubleMatrix(MPC_INPUTS, 1, mxREAL);
+    for (int i = 0; i < MPC_INPUTS; i++) {
+        ((double *)mxGetData(out[0]))[i] = (double)u[i];
+    }
+    if (outputs > 1) {
+        out[1] = mxCreateString(routes[route - MPC_SCRATCH]);
+    }
+}
+
+/* Reports whether the arguments are a command that this controller has, and runs it if so. */
+static int run_command(int inputs, const mxArray *in[]) {
+    char command[16];
+    if (mxGetString(in[0], command, sizeof command) != 0) {
+        return 0;
+    }
+#if TRACKING
+    if (inputs == 2 && strcmp(command, "setpoint") == 0) {
+        mpc_real r[MPC_SETPOINTS];
+        read_vector(r, MPC_SETPOINTS, in[1], "the setpoint");
+        check(mpc_set_setpoint(&state, r), "the setpoint is NaN, or too large for the precision of the code");
+        return 1;
+    }
+#endif
+#if OBSERVER
+    if (inputs == 2 && strcmp(command, "estimate") == 0) {
+        mpc_real x[MPC_PLANT];
+        read_vector(x, MPC_PLANT, in[1], "the estimate");
+        check(mpc_set_estimate(&state, x), "the estimate is NaN or out of range");
+        return 1;
+    }
+#endif
+    if (inputs == 1 && strcmp(command, "reset") == 0) {
+        mpc_init(&state);
+        return 1;
+    }
+    return 0;
+}
+
+void mexFunction(int outputs, mxArray *out[], int inputs, const mxArray *in[]) {
+    if (!started) {
+        mpc_init(&state);
+        started = 1;
+    }
+    const int has_command = inputs > 0 && mxIsChar(in[0]);
+    if (!has_command && inputs == 1 && outputs <= 2) {
+        take_step(outputs, out, in[0]);
+        return;
+    }
+    const int done = has_command && outputs == 0 && run_command(inputs, in);
+    if (!done) {
+        mexErrMsgIdAndTxt("mpc:usage", "this controller takes [u, route] = mpc_mex(measured)"
+#if TRACKING
+                                       ", mpc_mex('setpoint', r)"
+#endif
+#if OBSERVER
+                                       ", mpc_mex('estimate', x)"
+#endif
+                                       " and mpc_mex('reset')");
+    }
+}
+#endif

@@ -1,0 +1,80 @@
+package codegen
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/tubempc/tubempc/tubempc"
+)
+
+// The C learns what a controller has in three ways. Most of it only sees sizes that are zero, such as THETAS. A small
+// branch tests a flag with a plain if, which the compiler folds. A whole part of the solver stands in an #if, which
+// [features.resolve] removes, so that nobody has to read or compile it.
+
+func (g *generator) describeFeatures() {
+	c := g.ctrl
+	w := g.Wiring
+	model := g.Horizon.Model
+	paper := c.Method() == tubempc.Paper
+	lookup := c.Method() == tubempc.Explicit
+	safe := !paper && !lookup
+	iterates := c.Iterations() > 0
+	online := safe || c.Recovers() || g.ExactGuess || lookup && (g.Float || g.tree.hasGaps())
+	g.features = features{
+		"SINGLE":      g.Float,
+		"PAPER":       paper,
+		"EXPLICIT":    lookup,
+		"ONLINE":      online,   // the solver serves the whole horizon
+		"ALADIN":      iterates, // it serves the stages of Algorithm 1
+		"SOLVER":      online || iterates,
+		"SEARCH":      online && model.Rigid || iterates,
+		"RIGID":       model.Rigid,
+		"MONITOR":     safe && len(model.Disturbances.Offsets) > 0,
+		"ONLY_SHIFTS": g.budget() == 0 && !iterates,
+		"RECOVER":     c.Recovers(),
+		"TRACKING":    w.Tracking,
+		"OBSERVER":    w.Observed(),
+		"EXACT_GUESS": g.ExactGuess,
+		"FIRST_GUESS": g.Guess != nil,
+		"RESCALES":    c.Gamma() < g.huge(),
+	}
+}
+
+func (g *generator) describeFlags() {
+	d := &g.data
+	f := g.features
+	model := g.Horizon.Model
+	d.flag("SINGLE", "Whether the numbers are floats.", g.Float)
+	d.flag("RIGID", "Whether the tube is rigid, so that q0 is a variable.", model.Rigid)
+	d.flag("TUBE_GROWS", "Whether the limits are tightened stage by stage.", model.Growing)
+	d.flag("OWN_GAIN", "Whether the tube gain is not the LQR's.", !mat.Equal(model.Gain, model.LQR))
+	d.flag("HAS_CENTER", "Whether the center of (q0, theta) can be other than zero.", g.hasCenter())
+	d.flag("MONITOR", "Whether a step checks that the last disturbance was within W.", f["MONITOR"])
+	d.flag("ONLY_SHIFTS", "Whether a step that has a plan just follows it.", f["ONLY_SHIFTS"])
+	d.flag("RECOVERS", "Whether a step with no plan gives an input all the same.", f["RECOVER"])
+	d.flag("OBSERVER", "Whether there is an observer.", f["OBSERVER"])
+	d.flag("OFFSET_FREE", "Whether a steady offset is removed.", g.Wiring.OffsetFree)
+	d.flag("RATES", "Whether the last input is part of the planning state.", g.Wiring.Rates)
+}
+
+func (g *generator) hasCenter() bool {
+	return g.features["TRACKING"] || g.features["RECOVER"] || !g.features["RIGID"]
+}
+
+// omitUnread empties the arrays that the controller names only behind a flag that is off.
+func (g *generator) omitUnread() {
+	d := &g.data
+	f := g.features
+	w := g.Wiring
+	checksDelay := w.Delay > 0 && !f["RECOVER"]
+	d.omitUnless(f["OBSERVER"], "measure", "observer_gain", "innovation_normals", "innovation_offsets")
+	d.omitUnless(f["OBSERVER"] || w.OffsetFree, "first_estimate")
+	d.omitUnless(w.OffsetFree, "offset_map")
+	d.omitUnless(w.Delay > 0, "predictor")
+	d.omitUnless(checksDelay, "acting_rows", "delayed_offsets")
+	d.omitUnless(checksDelay || f["OBSERVER"] || w.OffsetFree, "plant_dynamics")
+	d.omitUnless(f["MONITOR"], "disturbance_normals", "disturbance_offsets")
+	d.omitUnless(f["RIGID"] && f["RECOVER"], "recovery_center", "recovery_basis")
+	d.omitUnless(!f["RIGID"] || f["RECOVER"], "first_cost_to_go")
+	d.omitUnless(f["TRACKING"], "tail_radii", "tail_on_theta")
+	d.omitUnless(g.hasCenter(), "table_gradients")
+}

@@ -1,0 +1,130 @@
+package codegen
+
+import (
+	"github.com/tubempc/tubempc/internal/activeset"
+	"github.com/tubempc/tubempc/internal/aladin"
+	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/nearest"
+	"github.com/tubempc/tubempc/internal/searchtree"
+)
+
+// tolerance is a constant of the C. In double it is that of the Go, where its reason is given.
+// In float it stands about as far above rounding as seven digits leave room for.
+type tolerance struct {
+	name          string
+	double, float float64
+	about         string
+}
+
+// These are multiples of the rounding of a float.
+const (
+	twoRoundings  = 2 * unitRounding
+	fourRoundings = 4 * unitRounding
+)
+
+// tolerances lists them all. Those on which the limits depend come from p, which has tightened the limits for them.
+func tolerances(p precision) []tolerance {
+	return []tolerance{
+		{"MAX_MAGNITUDE", kernel.MaxMagnitude, 1e12,
+			"Keeps the squares of a vector's entries, times any sane weight, from overflowing."},
+
+		{"FEASIBLE_TOLERANCE", activeset.FeasibleTolerance, p.feasible,
+			"The share of its limit by which the solver's plan may pass a row."},
+		{"LOOSE_TOLERANCE", activeset.FeasibleTolerance, 3 * p.feasible,
+			"The same, once refinement gains no more. It is below SHIFT_TOLERANCE."},
+		{"POLISH", p.polish, p.polish,
+			"The violation above which even a feasible plan is refined once."},
+		{"GAP_TOLERANCE", gapTolerance, 2e-5,
+			"The duality gap, as a share of the cost, that certifies a point as optimal."},
+		{"GAP_FLOOR", gapFloor, 2e-6,
+			"The gap that rounding leaves however small the cost, as a share of the squared size of the data."},
+		{"NEGLIGIBLE_RELEASE", negligibleRelease, 1e-6,
+			"The move of a row, as a share of its limit, below which its negative multiplier counts as zero."},
+		{"MULTIPLIER_ROUNDING", multiplierRounding, 1e-6,
+			"The error of a multiplier, as a share of the whole cost."},
+		{"DEPENDENT", dependent, 1e-6,
+			"The squared sine of the angle below which a row counts as a combination of the working set."},
+		{"NEGLIGIBLE_SHARE", negligibleShare, 1e-4,
+			"The coefficient below which a row takes no real part in a dependence."},
+		{"UNBOUNDED_DUAL", unboundedDual, 1e9,
+			"The ratio of the cost to the size of the data past which the dual counts as unbounded."},
+		{"MAX_AMPLIFICATION", refinedAmplification, 1e3,
+			"The inverse of the squared sine between a row and the others above which a point is always refined."},
+		{"REPEATING", repeating, repeating,
+			"A residual that no correction can reach repeats to within this share. One from rounding jumps about."},
+
+		{"SHIFT_TOLERANCE", shiftTolerance, p.shift,
+			"The share of its limit by which a shifted plan may pass a row."},
+		{"SINGLE_PRECISION_TOLERANCE", singlePrecisionTolerance, p.shift,
+			"The same, where no other plan is found."},
+		{"ADMITTED_EXCESS", activeset.FeasibleTolerance, 2 * p.shift,
+			"The share of its limit by which the state may pass a row that it alone decides."},
+		{"CANCELLED_NORM", cancelledNorm, 1e-11,
+			"The share of its part on theta below which a row's squared norm is rounding."},
+		{"NEGLIGIBLE_STEP", negligibleStep, 1e-4,
+			"A step of the line search that only the slack of an active limit allows, and that improves nothing."},
+		{"PLANT_ROUNDING", plantRounding, fourRoundings,
+			"The error of a disturbance that is recovered from two states, as a share of the terms."},
+		{"STATE_ROUNDING", stateRounding, stateRounding,
+			"The share of its terms by which a state may pass a limit: a few roundings of a float."},
+		{"FARTHEST_SETPOINT", farthestSetpoint, farthestSetpoint,
+			"The multiple of a limit past which a setpoint leaves the solver too few digits for that limit."},
+
+		{"TOUCHING", nearest.Touching, 1e-12,
+			"The squared distance, as a share of the squared size of the data, at which a point is in Z."},
+		{"REGULARISATION", nearest.Regularisation, 4e-7,
+			"Is added to the diagonal of a metric, whose eigenvalues lie in [0, 1], to make it invertible."},
+		{"REGULARISATION_GROWTH", nearest.RegularisationGrowth, 10,
+			"Raises that where rounding has left the metric more negative. Seven rounds take it past 1."},
+		{"REGULAR_DETERMINANT", nearest.RegularDeterminant, 1e-4,
+			"The determinant above which a metric in the plane needs no regularisation."},
+		{"ROUGH_SHARE", nearest.RoughShare, nearest.RoughShare,
+			"The part of its gain that a rough search may leave unproven. Below 1, the solver cannot cycle."},
+		{"GAP_ROUNDING", nearest.GapRounding, 1e-7,
+			"The gap that rounding leaves in a search, as a share of the size of its terms."},
+		{"DEPENDENT_COLUMN", nearest.DependentColumn, 3e-7,
+			"The relative length below which the new direction that a column brings is rounding."},
+		{"NEAR_TUBE", nearest.NearTube, nearest.NearTube,
+			"The squared distance from Z, as a share of its squared size, within which a descent is of no use."},
+		{"MAX_STIFFNESS", nearest.MaxStiffness, 30,
+			"The largest entry of C^-1 at which a single point still gives an accurate nu."},
+		{"FIRST_REACH", nearest.FirstReach, nearest.FirstReach,
+			"The reach of a descent's first step as a share of |nu|."},
+		{"REACH_GROWTH", nearest.ReachGrowth, nearest.ReachGrowth,
+			"How much farther than the last step the next may go, and how fast the reach may shrink."},
+
+		// The Go scales a first stage that passes a limit by little back onto it. The C does not, so it takes less.
+		{"DIVERGED_EXCESS", shiftTolerance, p.shift,
+			"The share of a limit by which the first stage of Algorithm 1 may pass it before it has diverged."},
+		{"TARGET_ROUNDING", aladin.TargetRounding, fourRoundings,
+			"The relative error of a point that is computed as a far-off target plus a correction."},
+		{"BORDER_TOLERANCE", aladin.BorderTolerance, 2e-6,
+			"How far past a facet a point is still in a region, as a share of the distance to the nearest limit."},
+		{"BORDER_ROUNDING", aladin.BorderRounding, fourRoundings,
+			"Widens that for a far-off target, as a share of its distance from the set."},
+
+		{"TREE_BORDER", searchtree.Border, twoRoundings,
+			"How far beyond a plane a point is still on it, as a share of the terms of the plane's sum."},
+		{"TREE_SAME_DATA", searchtree.SameData, searchtree.SameData,
+			"The same, as a share of the largest parameter."},
+	}
+}
+
+func (g *generator) describeTolerances() {
+	d := &g.data
+	for _, t := range tolerances(g.precision) {
+		value := t.double
+		if g.Float {
+			value = t.float
+		}
+		d.scalar(t.name, t.about, value)
+	}
+	d.count("MAX_REFINEMENTS", "Bounds the rounds of refinement in one solve.", maxRefinements)
+	d.count("STUCK_ROUNDS", "So many repeats of a residual show that no correction can reach it.", stuckRounds)
+	d.count("SUPPORTS_PER_CHANGE", "The support points of Z for each dimension and each change.", supportsPerChange)
+	d.count("SEARCH_WORK_PER_CHANGE", "Bounds those by their multiplications too.", searchWorkPerChange)
+	d.count("ATTEMPT_BUDGET", "The least budget of the search for a plan before recovery gives up.", attemptBudget)
+	d.count("MEMBERSHIP_SUPPORTS", "Times (n + 1)^2, the support points to show x - q in Z.", membershipSupports)
+	d.count("WOLFE_ROUNDS", "The rounds that Wolfe's method gets before a cold descent.", nearest.WolfeRounds)
+	d.count("DESCENTS_PER_STATE", "Bounds the steps of a descent.", nearest.DescentsPerState)
+}
