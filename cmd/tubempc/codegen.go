@@ -21,7 +21,8 @@ func codegenCommand() *cobra.Command {
 		Short: "Write a controller as C, for a microcontroller or another program",
 		Long: `Write a controller as mpc.h and mpc.c: C99 with no heap, recursion or global mutable state.
 Beside them go a README with the flash, RAM and work that it needs, a self-test for the board,
-and a Python module. Files that were generated before are replaced, unless they have been changed.`,
+a Python module and a MEX gateway. If there is a C compiler named cc, the self-test must pass first.
+Files that were generated before are replaced, unless they have been changed.`,
 		Example: "  tubempc codegen paper --out=firmware --float\n  tubempc codegen plant.json --out=c --name=motor --budget=10 --recover",
 		Args:    oneProblem,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -45,8 +46,17 @@ and a Python module. Files that were generated before are replaced, unless they 
 			if err != nil {
 				return err
 			}
-			_, release := holdInterrupts(cmd)
+			ctx, release := holdInterrupts(cmd)
 			defer release()
+			tested := runSelfTest(ctx, code, options)
+			if ctx.Err() != nil {
+				return ctx.Err()
+			}
+			if errors.Is(tested, errNotRun) {
+				cmd.PrintErrf("tubempc: warning: %v. Run it before you use the code.\n", tested)
+			} else if tested != nil {
+				return tested
+			}
 			paths, err := code.Write(out)
 			if err != nil {
 				return err

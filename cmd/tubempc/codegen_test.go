@@ -1,6 +1,8 @@
 package main
 
 import (
+	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -28,5 +30,34 @@ func TestCodegen(t *testing.T) {
 		if _, _, err := execute(line); err == nil || !strings.Contains(err.Error(), want) || read(t, "c/mpc.c") != "mine" {
 			t.Errorf("%s: the error is %v, and should say %q", line, err, want)
 		}
+	}
+}
+
+func TestCodegenWritesNothingThatFailsItsSelfTest(t *testing.T) {
+	compiler, err := exec.LookPath("cc")
+	if err != nil || filepath.Separator != '/' {
+		t.Skip("skipped, as it needs cc and a shell")
+	}
+	dir := t.TempDir()
+	t.Chdir(dir)
+	// This compiler spoils the input first.
+	create(t, "cc", "#!/bin/sh\nsed 's/copy(u, input, INPUTS);/& u[0] = 0;/' mpc.c >spoilt && mv spoilt mpc.c\n"+
+		"exec "+compiler+" \"$@\"\n")
+	if err := os.Chmod("cc", 0o700); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", dir+string(filepath.ListSeparator)+os.Getenv("PATH"))
+	_, _, err = execute("codegen paper --out=c --float")
+	if err == nil || !strings.Contains(err.Error(), "fails its self-test at step 1,") {
+		t.Errorf("the error is %v", err)
+	}
+	if _, err := os.Stat("c"); err == nil {
+		t.Error("the code was written all the same")
+	}
+
+	t.Setenv("PATH", t.TempDir())
+	_, warning, err := execute("codegen paper --out=c")
+	if err != nil || !strings.Contains(warning, "the self-test was not run") {
+		t.Errorf("without a compiler it warns %q, and the error is %v", warning, err)
 	}
 }

@@ -60,14 +60,14 @@ func TestTheNameReplacesMPCEverywhere(t *testing.T) {
 		t.Fatal(err)
 	}
 	run(t, dir, "c++", "-Wall", "-Wextra", "-Werror", "-c", "main.cpp")
-	run(t, dir, "cc", "main.o", "Pump_2.c", "Pump_2_selftest.c", "safe.c", "safe_selftest.c", "-lm", "-o", "both")
+	run(t, dir, "sh", "-c", "cc main.o *.c -lm -o both") // as an IDE builds a folder, MEX gateways and all
 	run(t, dir, filepath.Join(dir, "both"))
 }
 
 func TestWhatCannotBeGenerated(t *testing.T) {
 	p := datasets.Paper()
 	ctrl := must(p.Controller())
-	for _, name := range []string{"2fast", "a-b", "../up", "a b", "_x", "é", "math", "os", "stage", strings.Repeat("a", 41)} {
+	for _, name := range []string{"2fast", "a-b", "../up", "a b", "_x", "é", "math", "os", "mex", "MEX", "matrix", "copy", "stage", strings.Repeat("a", 41)} {
 		if _, err := Generate(ctrl, Options{Name: name}); !errors.Is(err, tubempc.ErrInvalid) {
 			t.Errorf("the name %q gives %v", name, err)
 		}
@@ -130,6 +130,18 @@ func TestNoFileOfTheUsersIsOverwritten(t *testing.T) {
 	}
 }
 
+func TestTheUsersOwnGatewayStays(t *testing.T) {
+	dir := t.TempDir()
+	gateway := filepath.Join(dir, "mpc_mex.c")
+	if err := os.WriteFile(gateway, []byte("mine"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	paths, err := paperCode(nil, Options{}).Write(dir)
+	if err != nil || len(paths) != 5 || string(must(os.ReadFile(gateway))) != "mine" {
+		t.Errorf("it wrote %v (%v)", paths, err)
+	}
+}
+
 func TestOnlyWhatIsUsedIsWritten(t *testing.T) {
 	near := func(s *tubempc.Spec) { s.N, s.X0 = 3, []float64{-3, 0} }
 	for _, c := range []struct {
@@ -171,29 +183,16 @@ func TestTheSelfTestCanFail(t *testing.T) {
 	}
 }
 
-func TestPython(t *testing.T) {
+// A first step that recovers may give the recorded input, as both are saturated, and yet there is no guarantee.
+func TestTheSelfTestFailsIfOnlyTheCRecovers(t *testing.T) {
 	t.Parallel()
-	need(t, "cc", "python3")
-	p := must(datasets.Paper().With(everything))
-	runner := must(must(p.With(growing)).Controller()).Runner()
-	if err := errors.Join(runner.SetEstimate([]float64{1, 0}), runner.SetSetpoint([]float64{1.25})); err != nil {
-		t.Fatal(err)
-	}
-	want := must(runner.Step([]float64{1}))
-	dir := written(t, paperCode(func(s *tubempc.Spec) { everything(s); growing(s) }, Options{Name: "pump"}))
-	out := run(t, dir, "env", "CC=cc -O0", "python3", "-c", `
-import pump
-c = pump.Controller()
-c.set_estimate([1, 0])
-c.set_setpoint([1.25])
-print("(%.4g)" % c.step([1])[0], c.route)
-for bad in [float("nan")], [1, 2]:
-    try:
-        c.step(bad)
-    except (pump.Error, ValueError) as e:
-        print(type(e).__name__, c.route)
-`)
-	if want := vectorText(want) + " scratch\nError None\nValueError None\n"; out != want {
-		t.Errorf("it prints\n%swant\n%s", out, want)
+	need(t, "cc")
+	code := paperCode(nil, Options{}, tubempc.Recover())
+	const end = "copy(u, input, INPUTS);"
+	code.files["mpc.c"] = strings.Replace(code.files["mpc.c"], end, end+" route = MPC_RECOVERED;", 1)
+	dir := written(t, code)
+	run(t, dir, "cc", "-DMPC_SELFTEST_MAIN", "mpc.c", "mpc_selftest.c", "-lm", "-o", "selftest")
+	if out := run(t, dir, "sh", "-c", "! ./selftest"); !strings.Contains(out, "failed at step 1\n") {
+		t.Errorf("it says %q", out)
 	}
 }

@@ -207,27 +207,52 @@ func (l loop) agreement(want tubempc.Trajectory, tolerance float64) int {
 	return min(len(l.inputs), len(routes))
 }
 
-// matches checks that the C gives the inputs and routes of a simulation. Rounding can decide a tie, and so the way
-// that an unfinished solve takes. So they may part, but only where Go parts from itself after a change in the last digits.
+// matches checks that the C gives the inputs and routes of a simulation, at every step.
+//
+// Rounding can decide a tie, and so the way that an unfinished solve takes. Only the sweep forgives that, and only
+// where Go parts from itself too. The steps that this leaves out are then compared under the exact controller.
 func (p *program) matches(x []float64, steps int, noise tubempc.Noise) {
 	p.t.Helper()
 	want := simulate(p.ctrl, x, steps, noise)
+	mayEnd := sweep && (p.Wiring.NoTerminal || p.ctrl.Method() == tubempc.Paper)
+	if want.Len() < steps && !mayEnd {
+		p.t.Errorf("Go ends after %d of %d steps, so the rest cannot be compared", want.Len(), steps)
+	}
 	got := p.follow(want)
 	same := got.agreement(want, 1e-6)
 	if same == want.Len() {
 		return
 	}
+	finished := len(got.inputs) == want.Len() || mayEnd
+	tie := p.ctrl.Method() == tubempc.Safe && finished && p.partsFromItself(want, x, steps, noise) <= same
+	if !tie || !sweep {
+		p.t.Errorf("step %d of %d differs (a tie: %v). The inputs are off by %.2g of the largest, and the routes are"+
+			"\n%v, want\n%d", same, steps, tie, got.inputError(want, len(got.inputs)), got.results, want.Routes())
+		return
+	}
+	exact := options{tubempc.Exact}
+	if p.ctrl.Recovers() {
+		exact = append(exact, tubempc.Recover())
+	}
+	if p.ctrl.IsOffsetFree() {
+		exact = append(exact, tubempc.OffsetFree())
+	}
+	p.t.Logf("rounding decides step %d, so the exact controller is compared instead", same)
+	generate(p.t, must(p.ctrl.Sets().Controller(exact...)), false).matches(x, steps, noise)
+}
+
+// partsFromItself returns the first step at which a change in the last digits of Q gives Go another loop.
+func (p *program) partsFromItself(want tubempc.Trajectory, x []float64, steps int, noise tubempc.Noise) int {
+	first := want.Len()
 	for try := range 20 {
 		form := p.Wiring.Spec
 		form.Q = linalg.Scaled(1+float64(try+1)*1e-14, form.Q)
 		other := simulate(must(parts.Redesign(p.ctrl, form)).(tubempc.Controller), x, steps, noise)
-		again := loop{results: each(other.Routes(), func(r tubempc.Route) int { return int(r) }), inputs: other.Inputs()}
-		if again.agreement(want, 1e-7) <= same && len(got.inputs) == want.Len() {
-			p.t.Logf("rounding decides step %d, so the steps from there on are not compared", same)
-			return
-		}
+		results := each(other.Routes(), func(r tubempc.Route) int { return int(r) })
+		again := loop{results: results, inputs: other.Inputs()}
+		first = min(first, again.agreement(want, 1e-7))
 	}
-	p.t.Errorf("step %d differs. The inputs are off by %.2g of the largest, and the routes are\n%v, want\n%d", same, got.inputError(want, len(got.inputs)), got.results, want.Routes())
+	return first
 }
 
 // keepsLimits checks that the C has an input at every step, and keeps the user's own limits with no tolerance.

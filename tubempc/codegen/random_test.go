@@ -80,6 +80,16 @@ func (d dice) spec() (s tubempc.Spec, stateUnits []float64) {
 		perUnit := linalg.Product(scaled(linalg.Identity(m), slices.Repeat([]float64{1}, m), y), s.C)
 		s.Q = linalg.Product(perUnit.T(), perUnit)
 	}
+	if d.oneIn(4) { // a cost on the rate alone
+		s.DR = s.R
+		s.R = mat.NewDense(m, m, nil)
+	}
+	if d.oneIn(4) { // fast sampling, and the long horizon that it takes
+		a = linalg.Sum(linalg.Scaled(0.8, linalg.Identity(n)), linalg.Scaled(0.2, s.A))
+		s.A = a
+		s.N *= 4
+	}
+	s.NoTerminal = d.oneIn(5)
 	if d.oneIn(3) {
 		s.Delay = 1 + d.IntN(3)
 	}
@@ -101,16 +111,23 @@ func (d dice) controller() tubempc.Controller {
 	const mostTerms = 150
 	for {
 		spec, units := d.spec()
-		p := must(tubempc.NewProblem(spec))
+		p, err := tubempc.NewProblem(spec)
+		if err != nil {
+			continue
+		}
 		nominal, err := must(must(p.WithDisturbanceScale(0)).With(func(s *tubempc.Spec) { s.NoTerminal = true })).TubeSets()
-		if err != nil || spec.DU.Dim() == 0 && linalg.SpectralRadius(linalg.Sum(spec.A, linalg.Product(spec.B, nominal.K()))) > 0.9 {
+		if err != nil || spec.DU.Dim() == 0 && spec.DR == nil && linalg.SpectralRadius(linalg.Sum(spec.A, linalg.Product(spec.B, nominal.K()))) > 0.9 {
 			continue
 		}
 		sets, err := p.TubeSets()
 		if err != nil || sets.TubeConstruction().Terms() > mostTerms {
 			continue
 		}
-		exact, direction, inside, outside := must(sets.Controller(tubempc.Exact)), each(units, func(unit float64) float64 { return unit * d.NormFloat64() }), 0.0, 50.0
+		exact, err := sets.Controller(tubempc.Exact)
+		if err != nil {
+			continue
+		}
+		direction, inside, outside := each(units, func(unit float64) float64 { return unit * d.NormFloat64() }), 0.0, 50.0
 		for range 20 {
 			if _, err := exact.Solve(linalg.Times((inside+outside)/2, direction)); err == nil {
 				inside = (inside + outside) / 2

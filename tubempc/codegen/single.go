@@ -2,10 +2,7 @@ package codegen
 
 import (
 	"errors"
-	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/formulate"
@@ -47,9 +44,6 @@ const (
 	// singleRegularisation is the share of its natural weight that a state gets if the cost does not see it. The
 	// input moves by about as much. With that of double, the search in Z could not resolve such a state in float.
 	singleRegularisation = 1e-3
-	// maxAmplification bounds the inverse of the squared sine between an active row and the others, as a float Gram matrix has errors of 1e-7.
-	// The first step has no plan to fall back on, and gets less: at twice its bound, the input of a random problem was 2% off.
-	maxAmplification, maxFirstAmplification = 2e5, 3e4
 )
 
 const singleCure = "Generate it in double, without --float"
@@ -62,13 +56,8 @@ func (g *generator) tighten() error {
 			return err
 		}
 	}
-	bound := maxFirstAmplification
-	for _, amplification := range g.amplifications() {
-		if !(amplification <= bound) {
-			return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: the limits that are active on the way from its start are so nearly dependent "+
-				"that they magnify rounding %.2g times, and float can take %.0g. %s", amplification, bound, singleCure)
-		}
-		bound = maxAmplification
+	if err := g.checkConditioning(); err != nil {
+		return err
 	}
 	reach := g.reach()
 	r := g.rounding(reach.widened(leastHeadroom))
@@ -130,62 +119,4 @@ func limitScale(model *ocp.Model, i int) float64 {
 		}
 	}
 	return 1
-}
-
-// gram returns the products of the rows with each other.
-func gram(p *ocp.Rows, head int, rows []activeset.Row) [][]float64 {
-	return each(rows, func(r activeset.Row) []float64 {
-		products := make([]float64, len(rows))
-		p.Products(r, rows, products, make([]float64, head))
-		return products
-	})
-}
-
-// amplifications solves the QP at each recorded step, and returns the most by which its active rows magnify an error.
-func (g *generator) amplifications() (list []float64) {
-	if method := g.ctrl.Method(); method != tubempc.Safe && method != tubempc.Exact {
-		return nil
-	}
-	w, run := g.Wiring, g.record
-	signals, rows := formulate.NewSignals(w), ocp.NewRows(g.Horizon, false)
-	solver, states, setpoints, noise := rows.NewSolver(), run.States(), run.Setpoints(), run.MeasurementNoise()
-	for t, u := range run.Inputs() {
-		measured, target := states[t], []float64(nil)
-		if w.Observed() {
-			measured = linalg.Plus(linalg.Apply(w.Cm, measured), noise[t])
-		}
-		x, _ := signals.PlanningState(measured, true) // the loop has taken this step
-		if w.Tracking {
-			signals.SetSetpoint(setpoints[t])
-			_, target = signals.Target()
-		}
-		whitened, size := rows.SetState(x, target)
-		solver.Clear()
-		result := solver.Solve(whitened, size, activeset.Unlimited)
-		list = append(list, amplification(rows, solver, len(whitened), result))
-		signals.Apply(u)
-	}
-	return list
-}
-
-func amplification(rows *ocp.Rows, solver *activeset.Solver, headSize int, result activeset.Result) float64 {
-	active, multipliers := solver.WorkingSet()
-	if result.Outcome > activeset.Feasible || len(active) == 0 || result.Cost == 0 {
-		return 0
-	}
-	// Rows that nearly fix the head make ν, which is about the sum of their parts on that, far larger than the plan.
-	nu, head := make([]float64, headSize), make([]float64, headSize)
-	for slot, r := range active {
-		rows.Products(r, nil, nil, head)
-		floats.AddScaled(nu, multipliers[slot], head)
-	}
-	largest, products := floats.Dot(nu, nu)/result.Cost, gram(rows, headSize, active)
-	_, inverse, ok := linalg.Root(linalg.FromRows(products))
-	if !ok {
-		return math.Inf(1)
-	}
-	for i, row := range linalg.Rows(inverse) {
-		largest = max(largest, products[i][i]*floats.Dot(row, row))
-	}
-	return largest
 }

@@ -50,6 +50,8 @@ func tolerances(p precision) []tolerance {
 			"The ratio of the cost to the size of the data past which the dual counts as unbounded."},
 		{"MAX_AMPLIFICATION", refinedAmplification, 1e3,
 			"The inverse of the squared sine between a row and the others above which a point is always refined."},
+		{"ROUNDING_SHARE", 0, 0.25,
+			"The error of a working row, as a share of a violation, from which float refines before it adds a row."},
 		{"REPEATING", repeating, repeating,
 			"A residual that no correction can reach repeats to within this share. One from rounding jumps about."},
 

@@ -2,9 +2,9 @@ package codegen
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -26,17 +26,19 @@ func (d dice) units(count int) []float64 {
 	return factors
 }
 
-// inUnits states a problem in the states diag(units)·x. It takes no gains, terminal set or XU from the user.
+// inUnits states a problem in the states diag(units)·x. It takes no gains, cross term or terminal set from the user.
 func inUnits(p tubempc.Problem, units []float64) (tubempc.Problem, error) {
 	n := len(units)
 	forth := mat.NewDiagDense(n, units)
 	back := mat.NewDiagDense(n, linalg.Divided(each(units, func(float64) float64 { return 1 }), units))
+	_, m := p.Dims()
+	withInputs := slices.Concat(units, slices.Repeat([]float64{1}, m))
 	scaled := func(set geom.Polyhedron) geom.Polyhedron {
 		if set.Dim() == 0 {
 			return set
 		}
 		h := must(ocp.HalfspacesOf(set))
-		normals := each(h.Normals, func(a []float64) []float64 { return linalg.Divided(a, units) })
+		normals := each(h.Normals, func(a []float64) []float64 { return linalg.Divided(a, withInputs[:len(a)]) })
 		return must(geom.FromHalfspaces(normals, h.Offsets))
 	}
 	return p.With(func(s *tubempc.Spec) {
@@ -44,6 +46,7 @@ func inUnits(p tubempc.Problem, units []float64) (tubempc.Problem, error) {
 		s.B = linalg.Product(forth, s.B)
 		s.Q = linalg.Product(back, s.Q, back)
 		s.X = scaled(s.X)
+		s.XU = scaled(s.XU)
 		s.X0 = linalg.Apply(forth, padded(s.X0, n))
 		if s.E != nil {
 			s.E = linalg.Product(forth, s.E)
@@ -71,7 +74,7 @@ func TestTheCodeIsIndifferentToUnits(t *testing.T) {
 		names = []string{"dead-time", "paper", "limon", "cart-pole", "dc-motor", "aircraft", "afti-16"}
 	}
 	for seed, name := range names {
-		t.Run(fmt.Sprint(name), func(t *testing.T) {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			given := must(datasets.Load(name))
 			n, _ := given.Dims()

@@ -144,57 +144,70 @@ static int certify(mpc_state *s, real violation) {
     return STALLED;
 }
 
-/* Rounding in the factors can hide the violation of the row that has just entered. Its multiplier would then be
- * negative, and it would leave and enter for ever. So its bound moves until the factors show what the plan did.
+/* Returns how far to lower the bound of a row that enters, so that the factors show the violation that the plan does.
+ * In float their error can be larger than that. The row would then leave as soon as it has entered, and for ever.
  * Refinement works on the true bounds, and takes the move back. */
-static void keep_violated(mpc_solver *w, real violation) {
-    const int slot = w->count - 1;
-    const real factored = dot(w->answer.multiplier, w->reduced[slot], HEAD) - w->reduced[slot][HEAD];
-    if (factored > 0) {
-        return;
+static real bound_correction(const mpc_solver *w, real measured, real factored) {
+    const int trust_plan = w->accuracy == REFINED || factored <= 0;
+    return SINGLE && trust_plan ? measured - factored : 0;
+}
+
+/* Returns the working row whose multiplier is spent first as multiplier moves to a row with these shares of them,
+ * or -1, and sets how much has moved by then. */
+static int leaving_row(const mpc_solver *w, const real *shares, real *step) {
+    int slot = -1;
+    *step = INFINITE;
+    for (int i = 0; i < w->count; i++) {
+        if (shares[i] > NEGLIGIBLE_SHARE && larger(w->lambda[i], 0) / shares[i] < *step) {
+            slot = i;
+            *step = larger(w->lambda[i], 0) / shares[i];
+        }
     }
-    w->data[slot][HEAD] -= violation - factored;
-    w->reduced[slot][HEAD] -= violation - factored;
+    return slot;
 }
 
 /* Adds a violated row. If it is a combination of the working rows, multiplier moves to it from those with a
  * positive share, which changes no z, until one is spent and leaves. With no such row the rows conflict. */
 static int add_row(mpc_state *s, mpc_row r, real violation) {
     mpc_solver *w = &s->solver;
-    const int before = w->changes;
     real lambda = 0;
+    real correction = 0;
     w->lenient = w->lenient || same_row(r, w->doubtful) || 2 * w->changes > w->changes_to_solve;
     /* Soft rows never depend on each other, so none can take the place of another once there is no more room. */
     if (SOFT(s) && w->count == SOFT_CAPACITY) {
         return EXHAUSTED;
     }
-    while (w->changes < w->budget) {
+    for (int exchanges = 0; w->changes < w->budget; exchanges++) {
+        const int last = w->count;
         w->changes++;
         const int independent = add(s, r, lambda);
         if (independent) {
-            if (SINGLE && w->changes == before + 1) {
-                keep_violated(w, violation);
+            if (exchanges == 0 && !SOFT(s)) {
+                const real factored = dot(w->answer.multiplier, w->reduced[last], HEAD) - w->reduced[last][HEAD];
+                correction = bound_correction(w, violation, factored);
             }
+            w->data[last][HEAD] -= correction;
+            w->reduced[last][HEAD] -= correction;
             w->accuracy = ROUGHLY;
             w->doubtful = row_at(0, -1);
             return UNDECIDED;
         }
-        real *shares = lower_row(w, w->count);
-        real step = INFINITE;
-        real conflict = -w->data[w->count][HEAD];
-        int slot = -1;
+        real *shares = lower_row(w, last);
         back_substitute(w, shares);
-        for (int i = 0; i < w->count; i++) {
-            if (shares[i] > NEGLIGIBLE_SHARE && larger(w->lambda[i], 0) / shares[i] < step) {
-                slot = i;
-                step = larger(w->lambda[i], 0) / shares[i];
-            }
+        real conflict = -w->data[last][HEAD]; /* its violation wherever the working rows hold */
+        for (int i = 0; i < last; i++) {
             conflict += shares[i] * w->data[i][HEAD];
         }
-        /* If the row holds wherever the working rows do, then they must be off. */
-        if (conflict <= FEASIBLE_TOLERANCE && w->changes == before + 1 && w->rounds == 0) {
-            return certify(s, violation);
+        if (exchanges == 0) {
+            /* If the row holds wherever the working rows do, then they must be off. */
+            const int unrefined = SINGLE ? w->accuracy != REFINED : w->rounds == 0;
+            if (conflict <= FEASIBLE_TOLERANCE && unrefined) {
+                return certify(s, violation);
+            }
+            correction = bound_correction(w, violation, conflict);
         }
+        real step;
+        const int slot = leaving_row(w, shares, &step);
         if (slot < 0) {
             return conflict > FEASIBLE_TOLERANCE ? INFEASIBLE : STALLED;
         }
@@ -203,6 +216,20 @@ static int add_row(mpc_state *s, mpc_row r, real violation) {
         remove_row(w, slot);
     }
     return EXHAUSTED;
+}
+
+/* Reports whether the working rows are off by about as much as a violation, and can still be refined.
+ * A row that entered for such a violation would push out one that is needed. */
+static int may_be_rounding(const mpc_state *s, real violation) {
+    if (s->solver.accuracy == REFINED) {
+        return 0;
+    }
+    for (int slot = 0; slot < s->solver.count; slot++) {
+        if (ABS(constraints_residual(s, slot)) > ROUNDING_SHARE * violation) {
+            return 1;
+        }
+    }
+    return 0;
 }
 
 /* Makes one change to the working set, or solves its subproblem more accurately. */
@@ -225,7 +252,8 @@ static int iterate(mpc_state *s) {
         return STALLED;
     }
     /* Primal feasibility. */
-    if (violation > FEASIBLE_TOLERANCE && slot_of(w->rows, w->count, worst) < 0) {
+    const int violated = violation > FEASIBLE_TOLERANCE && slot_of(w->rows, w->count, worst) < 0;
+    if (violated && !(SINGLE && may_be_rounding(s, violation))) {
         return add_row(s, worst, violation);
     }
     /* Complementarity. */

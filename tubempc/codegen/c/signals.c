@@ -1,12 +1,27 @@
 /* What lies between the user's signals and the QP. The controller plans on the planning state: the state,
  * or its estimate, predicted over the delay, and then the last input if there are rates. */
 
+/* Reports whether the innovation is one that the noise and the error of the estimate allow.
+ * It is the difference of two numbers that may be far larger, and carries their rounding. */
+static int explains_measurement(const mpc_signals *g) {
+    real terms[MEASUREMENTS];
+    for (int j = 0; j < MEASUREMENTS; j++) {
+        terms[j] = abs_dot(measure + j * PLANT, g->estimate, PLANT);
+    }
+    for (int i = 0; i < INNOVATION_ROWS; i++) {
+        const real *normal = innovation_normals + i * MEASUREMENTS;
+        const real excess = dot(normal, g->innovation, MEASUREMENTS) - innovation_offsets[i];
+        if (excess > PLANT_ROUNDING * abs_dot(normal, terms, MEASUREMENTS)) {
+            return 0;
+        }
+    }
+    return 1;
+}
+
 /* Checks what the guarantee assumes of the start, and returns 0 or an error. */
 static int check_start(const mpc_signals *g) {
-    for (int i = 0; i < INNOVATION_ROWS && !g->estimate_given; i++) {
-        if (dot(innovation_normals + i * MEASUREMENTS, g->innovation, MEASUREMENTS) > innovation_offsets[i]) {
-            return MPC_INVALID;
-        }
+    if (OBSERVER && !g->estimate_given && !explains_measurement(g)) {
+        return MPC_INVALID;
     }
     if (DELAY_STEPS == 0 || RECOVERS) {
         return 0;

@@ -1,0 +1,109 @@
+package codegen
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tubempc/tubempc/internal/activeset"
+	"github.com/tubempc/tubempc/internal/formulate"
+	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/tubempc"
+)
+
+// A solve that fails is harmless while there is a plan to fall back on. The first step has none, and is held to more.
+const (
+	// maxAmplification bounds the inverse of the squared sine between an active row and the others,
+	// as a float Gram matrix has errors of 1e-7.
+	maxAmplification = 2e5
+	// maxFirstAmplification is that of the first step. At twice as much, the input of a random problem was 2% off.
+	maxFirstAmplification = 3e4
+	// maxFirstRowError is the share of its limit by which one rounding of each multiplier may move an active row in the
+	// first step. From twice as much on, the solver was seen to lose track of which rows are violated.
+	maxFirstRowError = 2e-2
+)
+
+// conditioning is how the QP of one step magnifies the rounding of a float.
+type conditioning struct{ amplification, rowError float64 }
+
+// checkConditioning refuses a problem if float cannot be trusted to solve the QPs of the recorded loop.
+func (g *generator) checkConditioning() error {
+	for step, c := range g.conditionings() {
+		bound := maxAmplification
+		if step == 0 {
+			bound = maxFirstAmplification
+		}
+		if !(c.amplification <= bound) {
+			return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: the limits that are "+
+				"active on the way from its start are so nearly dependent that they magnify rounding %.2g times, "+
+				"and float can take %.0g. %s", c.amplification, bound, singleCure)
+		}
+		if step == 0 && !(c.rowError <= maxFirstRowError) {
+			return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: at its start the cost "+
+				"presses so hard on the limits that rounding moves them by %.2g%%, and float can take %g%%. "+
+				"%s, or weigh the input or its rate more", 100*c.rowError, 100*maxFirstRowError, singleCure)
+		}
+	}
+	return nil
+}
+
+// gram returns the products of the rows with each other.
+func gram(p *ocp.Rows, head int, rows []activeset.Row) [][]float64 {
+	return each(rows, func(r activeset.Row) []float64 {
+		products := make([]float64, len(rows))
+		p.Products(r, rows, products, make([]float64, head))
+		return products
+	})
+}
+
+// conditionings solves the QP at each recorded step.
+func (g *generator) conditionings() (list []conditioning) {
+	if method := g.ctrl.Method(); method != tubempc.Safe && method != tubempc.Exact {
+		return nil
+	}
+	w, run := g.Wiring, g.record
+	signals, rows := formulate.NewSignals(w), ocp.NewRows(g.Horizon, false)
+	solver, states, setpoints, noise := rows.NewSolver(), run.States(), run.Setpoints(), run.MeasurementNoise()
+	for t, u := range run.Inputs() {
+		measured, target := states[t], []float64(nil)
+		if w.Observed() {
+			measured = linalg.Plus(linalg.Apply(w.Cm, measured), noise[t])
+		}
+		x, _ := signals.PlanningState(measured, true) // the loop has taken this step
+		if w.Tracking {
+			signals.SetSetpoint(setpoints[t])
+			_, target = signals.Target()
+		}
+		whitened, size := rows.SetState(x, target)
+		solver.Clear()
+		result := solver.Solve(whitened, size, activeset.Unlimited)
+		list = append(list, conditioningOf(rows, solver, len(whitened), result))
+		signals.Apply(u)
+	}
+	return list
+}
+
+func conditioningOf(rows *ocp.Rows, solver *activeset.Solver, headSize int, result activeset.Result) conditioning {
+	active, multipliers := solver.WorkingSet()
+	if result.Outcome > activeset.Feasible || len(active) == 0 || result.Cost == 0 {
+		return conditioning{}
+	}
+	// Rows that nearly fix the head make ν, which is about the sum of their parts on that, far larger than the plan.
+	nu, head := make([]float64, headSize), make([]float64, headSize)
+	for slot, r := range active {
+		rows.Products(r, nil, nil, head)
+		floats.AddScaled(nu, multipliers[slot], head)
+	}
+	largest, products := floats.Dot(nu, nu)/result.Cost, gram(rows, headSize, active)
+	_, inverse, ok := linalg.Root(linalg.FromRows(products))
+	if !ok {
+		return conditioning{amplification: math.Inf(1)}
+	}
+	for i, row := range linalg.Rows(inverse) {
+		largest = max(largest, products[i][i]*floats.Dot(row, row))
+	}
+	terms := absProduct(products, each(multipliers, math.Abs))
+	return conditioning{amplification: largest, rowError: unitRounding * slices.Max(terms)}
+}
