@@ -24,6 +24,8 @@ const (
 	// lineWidth is that of a wide terminal, and gap what stands between two columns.
 	lineWidth = 120
 	gap       = "  "
+	// missingText stands for NaN.
+	missingText = "–"
 )
 
 // String returns the title, the aligned rows and the note, without a last line break.
@@ -155,7 +157,7 @@ func (c Column) readable() []string {
 	for i, x := range c.floats {
 		switch {
 		case math.IsNaN(x):
-			texts[i] = "–"
+			texts[i] = missingText
 		case math.IsInf(x, 1):
 			texts[i] = "∞"
 		case math.IsInf(x, -1):
