@@ -51,19 +51,22 @@ func (s *span) includeNear(multiple float64, values ...float64) {
 	}
 }
 
+// axisMargin is the share of a span that is left free at each of its ends.
+const axisMargin = 0.04
+
 // apply sets the axis to the span with a margin.
 func (s span) apply(a *plot.Axis) {
-	const margin, leastShare = 0.04, 1e-9
+	const leastShare = 1e-9
 	if s.low > s.high {
 		s.low, s.high = 1, 1
 	}
 	if s.kind == logarithmic {
-		room := max(math.Pow(s.high, margin)/math.Pow(s.low, margin), 1.1)
+		room := max(math.Pow(s.high, axisMargin)/math.Pow(s.low, axisMargin), 1.1)
 		a.Min, a.Max = max(s.low/room, 1/hugeValue), min(s.high*room, hugeValue)
 		a.Scale, a.Tick.Marker = logScale{0.5 * (a.Min + a.Max)}, logTicks{}
 		return
 	}
-	room := margin * (s.high - s.low)
+	room := axisMargin * (s.high - s.low)
 	if size := math.Abs(s.high); room <= leastShare*size {
 		if room = size / 10; size == 0 || s.kind == whole {
 			room = max(room, 1)

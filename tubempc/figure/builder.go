@@ -31,11 +31,15 @@ type builder struct {
 	legend legend
 }
 
+func sans(size vg.Length) font.Font {
+	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+}
+
 func newBuilder(title, xLabel, yLabel string, xKind, yKind axisKind) *builder {
 	p := plot.New()
 	p.TextHandler = typesetter{text.Plain{Fonts: font.DefaultCache}}
 	set := func(s *text.Style, size vg.Length) {
-		s.Font, s.Handler, s.Color = font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}, p.TextHandler, ink
+		s.Font, s.Handler, s.Color = sans(size), p.TextHandler, ink
 	}
 	p.Title.Text, p.Title.Padding, p.X.Label.Text, p.Y.Label.Text = title, 6, xLabel, yLabel
 	set(&p.Title.TextStyle, 11.5)
@@ -69,7 +73,10 @@ func (s *builder) finishIn(dim int) (*plot.Plot, error) {
 // layer draws at the time when the plot is drawn, so that it follows the axes as they are then.
 type layer func(dataCanvas)
 
-func (l layer) Plot(c draw.Canvas, p *plot.Plot) { l(dataCanvas{c, p}) }
+func (l layer) Plot(c draw.Canvas, p *plot.Plot) {
+	c.Canvas = mended(c.Canvas)
+	l(dataCanvas{c, p})
+}
 
 func (s *builder) add(l layer) { s.plot.Add(l) }
 

@@ -2,7 +2,11 @@
 //
 //	p, err := figure.Tube(run)
 //	p.Title.Text = "My plant"
-//	err = p.Save(16*vg.Centimeter, 11*vg.Centimeter, "tube.svg")
+//	err = figure.Page{Width: figure.ColumnWidth}.Save("tube.pdf", p)
+//
+// [Save] writes PDF, SVG or PNG, and [Page] sets the size. A plot's own Save method works too, but does not fit the
+// text to the page, and refuses EPS for a figure with translucent fills. To that end, importing this package
+// wraps the formats "svg" and "eps" in gonum's registry.
 //
 // Each function returns a gonum plot that the caller may restyle or add to. Axes carry the problem's names and
 // units. The legend stands above the data and follows the plot's Legend.TextStyle. Colours are those of Okabe
@@ -19,5 +23,5 @@
 // that are NaN, or not positive on a logarithmic axis, leave a gap.
 //
 // Text may hold ⊕, ⊖, a combining macron and Unicode's raised and lowered digits, which are drawn without
-// the font. Otherwise PNG files have the letters of Liberation Sans: Latin, Greek and Cyrillic.
+// the font. Otherwise PDF and PNG files have the letters of Liberation Sans: Latin, Greek and Cyrillic.
 package figure

@@ -23,7 +23,7 @@ func ExampleTube() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	// p is a gonum plot: restyle it, and write it to a file with p.Save.
+	// p is a gonum plot: restyle it, and write it to a file with figure.Save.
 	fmt.Println(p.Y.Label.Text, "against", p.X.Label.Text)
 	// Output: velocity (m/s) against position (m)
 }

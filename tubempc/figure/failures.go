@@ -58,7 +58,8 @@ func (s *builder) finishWith(failures []failure, stacked bool) (*plot.Plot, erro
 	p, err := s.finish()
 	numbered := p.Y.Tick.Marker
 	p.Y.Tick.Marker = plot.TickerFunc(func(from, to float64) []plot.Tick {
-		ticks := slices.DeleteFunc(numbered.Ticks(from, to), func(t plot.Tick) bool { return t.Value > above(0.3) })
+		// A number at the very top would touch the word in a small figure.
+		ticks := slices.DeleteFunc(numbered.Ticks(from, to), func(t plot.Tick) bool { return t.Value > above(-0.3) })
 		return append(ticks, plot.Tick{Value: above(1.5 + top/2), Label: "failed"})
 	})
 	return p, err

@@ -18,7 +18,7 @@ type entry struct {
 }
 
 const (
-	// Room is reserved before the figure's width is known, as for legendWidth. In a narrower figure the text shrinks.
+	// Where the figure's width is not known, room is reserved as for legendWidth. In a narrower figure the text shrinks.
 	legendWidth vg.Length = 350
 	// Further entries are only counted, and longer labels cut.
 	maxEntries = 16
@@ -60,19 +60,31 @@ func (l legend) height(look text.Style, width vg.Length) vg.Length {
 	return (vg.Length(rows[len(rows)-1]+1)*rowHeight + thumbGap) * look.Font.Size
 }
 
-// GlyphBoxes makes gonum leave room above the data.
+// room returns the height that the legend may take.
+func (l legend) room(p *plot.Plot) vg.Length {
+	if known, ok := p.TextHandler.(knownWidth); ok {
+		return l.height(p.Legend.TextStyle, known.width)
+	}
+	return l.height(p.Legend.TextStyle, legendWidth)
+}
+
+// GlyphBoxes makes gonum leave room above the data, and for the frame at the edge of the page.
 func (l legend) GlyphBoxes(p *plot.Plot) []plot.GlyphBox {
-	return []plot.GlyphBox{{X: 0.5, Y: 1, Rectangle: vg.Rectangle{Max: vg.Point{Y: l.height(p.Legend.TextStyle, legendWidth)}}}}
+	return []plot.GlyphBox{
+		{X: 0.5, Y: 1, Rectangle: vg.Rectangle{Max: vg.Point{Y: l.room(p)}}},
+		{X: 1, Y: 1, Rectangle: vg.Rectangle{Max: vg.Point{X: p.X.Width, Y: p.X.Width}}},
+	}
 }
 
 func (l legend) Plot(c draw.Canvas, p *plot.Plot) {
+	c.Canvas = mended(c.Canvas)
 	frame := corners(c.Rectangle)
 	c.StrokeLines(p.X.LineStyle, append(frame, frame[0]))
 	if len(l) == 0 {
 		return
 	}
 	look, width := p.Legend.TextStyle, c.Size().X
-	room := l.height(look, legendWidth)
+	room := l.room(p)
 	shown, lefts, rows, widest := l.layout(look, width)
 	for (widest > width || l.height(look, width) > room) && look.Font.Size > 1 {
 		look.Font.Size *= 0.95

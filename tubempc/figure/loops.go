@@ -100,7 +100,7 @@ func MonteCarlo(r analysis.MonteCarloResult) (*plot.Plot, error) {
 	if len(r.Runs) == 0 {
 		return nil, emptyError("runs")
 	}
-	s := newBuilder("Monte Carlo", "", "closed-loop cost", linear, linear)
+	s := newBuilder("Monte Carlo", "controller, and the runs that it completed", "closed-loop cost", linear, linear)
 	value := func(run analysis.MonteCarloRun) float64 { return run.Cost }
 	hasLoss := func(run analysis.MonteCarloRun) bool { return !math.IsNaN(run.Loss) }
 	lacksLoss := func(run analysis.MonteCarloRun) bool { return run.Status == tubempc.Completed && !hasLoss(run) }
@@ -110,7 +110,7 @@ func MonteCarlo(r analysis.MonteCarloResult) (*plot.Plot, error) {
 	}
 	s.y.include(0)
 	names, columns := groups(r.Runs, func(run analysis.MonteCarloRun) string { return run.Controller })
-	var ticks plot.ConstantTicks
+	labels := columnText{typesetter: s.plot.TextHandler.(typesetter)}
 	var failures []failure
 	for i, runs := range columns {
 		var points, violated [][]float64
@@ -131,11 +131,11 @@ func MonteCarlo(r analysis.MonteCarloResult) (*plot.Plot, error) {
 		if violated != nil {
 			s.series("broke a limit", ringStyle(ink), violated...)
 		}
-		ticks = append(ticks, plot.Tick{Value: float64(i), Label: fmt.Sprintf("%s\n%d/%d completed", names[i], len(points), len(runs))})
+		labels.labels = append(labels.labels, fmt.Sprintf("%s\n%d/%d", names[i], len(points), len(runs)))
 	}
 	s.x.include(-0.5, float64(len(names))-0.5)
 	p, err := s.finishWith(failures, false)
-	p.X.Tick.Marker = ticks
+	labels.apply(&p.X)
 	return p, err
 }
 

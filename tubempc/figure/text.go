@@ -86,6 +86,7 @@ func (t typesetter) Box(line string, f font.Font) (width, height, depth vg.Lengt
 
 // Draw places lines as text.Plain does, which gonum's axes rely on.
 func (t typesetter) Draw(c vg.Canvas, txt string, style text.Style, at vg.Point) {
+	c = mended(c)
 	c.Push()
 	defer c.Pop()
 	c.SetColor(style.Color)

@@ -112,9 +112,7 @@ func (v View) signal(g signal, i int, runs []tubempc.Trajectory) (*plot.Plot, er
 	bands := s.legend
 	s.legend = nil
 	for series, c := range drawnRuns {
-		values := g.values(c.Trajectory)
-		values = values[:len(values)-(c.Len()-c.steps)]
-		s.path(series, c, seriesStyle(series).lineOnly(), overTime(values, i, 0, period, g.held))
+		s.path(series, c, seriesStyle(series).lineOnly(), overTime(c.shown(g), i, 0, period, g.held))
 	}
 	for series, c := range drawnRuns {
 		if g.beside != nil {
@@ -128,7 +126,13 @@ func (v View) signal(g signal, i int, runs []tubempc.Trajectory) (*plot.Plot, er
 		_, m := p.Dims()
 		return s.withBounds(p.Spec().DU, linalg.Axis(m, i, 1))
 	}
-	return s.withLimits(drawnRuns[0].sets(), g.row(p, i))
+	return s.withLimits(p, g.row(p, i))
+}
+
+// shown returns a signal's values over the steps that are drawn.
+func (c drawnRun) shown(g signal) [][]float64 {
+	values := g.values(c.Trajectory)
+	return values[:len(values)-(c.Len()-c.steps)]
 }
 
 // outside puts a tick on the time axis at each step whose disturbance lay outside W.
@@ -169,6 +173,9 @@ func (s *builder) setpoint(series int, c drawnRun, i int) {
 	}
 }
 
+// bandOpacity lets a few bands show through each other.
+const bandOpacity = 0.17
+
 // band shades from the first to the second entry of each step's span. One that is NaN leaves a gap.
 func (s *builder) band(label string, series int, spans [][]float64, period float64, hold bool) {
 	if !slices.ContainsFunc(spans, func(span []float64) bool { return span[0] < span[1] }) {
@@ -184,7 +191,7 @@ func (s *builder) band(label string, series int, spans [][]float64, period float
 			slices.Reverse(upper[:end])
 			outline := slices.Concat(lower[:end], upper[:end])
 			s.fit(outline...)
-			s.shape(label, style{fill: faded(colorOf(series), 0.17)}, shape{outline: outline})
+			s.shape(label, style{fill: faded(colorOf(series), bandOpacity)}, shape{outline: outline})
 		}
 		lower, upper = lower[max(end, 1):], upper[max(end, 1):]
 	}
@@ -227,8 +234,8 @@ func (c drawnRun) spans(row []float64, given bool) ([][]float64, error) {
 }
 
 // withLimits is withBounds for row·(x, u) under all limits on a state and its input.
-func (s *builder) withLimits(sets tubempc.TubeSets, row []float64) (*plot.Plot, error) {
-	allowed, err := signals.Allowed(sets.Problem())
+func (s *builder) withLimits(p tubempc.Problem, row []float64) (*plot.Plot, error) {
+	allowed, err := signals.Allowed(p)
 	if err != nil {
 		return nil, err
 	}

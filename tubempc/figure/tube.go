@@ -160,7 +160,7 @@ func planOverStages(sets tubempc.TubeSets, states [][]float64) (*plot.Plot, erro
 	}
 	s.band("tube", 0, spans, 1, false)
 	s.series("nominal state q", pathStyle(0), overTime(states, 0, 0, 1, false)...)
-	return s.withLimits(sets, row)
+	return s.withLimits(sets.Problem(), row)
 }
 
 func pathStyle(series int) style {

@@ -54,7 +54,7 @@ func (w *writer) describe() error {
 		w.conclude("%s A later step may have no plan, and the loop may be unstable: what this page finds holds for its runs alone.", signals.Caveat(p))
 	}
 	if len(spec.StateNames)+len(spec.StateUnits)+len(spec.InputNames)+len(spec.InputUnits) > 0 {
-		w.paragraph("Limits and CSV files call the states %s, and the inputs %s.", key("x", p.StateLabels()), key("u", p.InputLabels()))
+		w.paragraph("CSV files call the states %s, and the inputs %s.", key("x", p.StateLabels()), key("u", p.InputLabels()))
 	}
 	if len(spec.OutputNames)+len(spec.OutputUnits) > 0 {
 		w.paragraph("The outputs are %s.", key("y", p.OutputLabels()))

@@ -27,6 +27,7 @@ const (
 
 var (
 	figureNames = strings.Fields(`tube-growth tightening terminal-set plan tubes loss timing comparison comparison-cost monte-carlo monte-carlo-starts
+		monte-carlo-envelope monte-carlo-inputs
 		regions memory partition partition-near feasible-set control-law value-function measure convergence rate-rho rate-horizon rate-start theorem assumption-4`)
 	tableNames = strings.Fields(`tightening stage-maps plan tubes run-paper-2 run-paper-5 loss timing comparison run-safe run-paper run-exact monte-carlo monte-carlo-runs
 		regions partition law convergence convergence-history theorem theorem-trials assumption-4`)

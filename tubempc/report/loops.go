@@ -204,7 +204,19 @@ func (w *writer) showMonteCarlo() error {
 	w.conclude("The controllers also ran from %d feasible starts. %s", count, strings.Join(counts, " "))
 	w.figure("monte-carlo", "Each point is a run.")(figure.MonteCarlo(r))
 	w.figure("monte-carlo-starts", "A cross marks a start from which a controller failed.")(w.view.Starts(r))
+	w.showEnvelopes(r)
 	w.table("monte-carlo", r.Summary())
 	w.data("monte-carlo-runs", r.Table())
 	return nil
+}
+
+// showEnvelopes draws the first output of a problem with setpoints, or else the first state of the plane, and an input.
+func (w *writer) showEnvelopes(r analysis.MonteCarloResult) {
+	const caption = "The range and the median of %s over the runs that completed."
+	draw, i, labels := figure.StateEnvelope, w.view.X, w.problem.StateLabels()
+	if w.problem.Tracks() {
+		draw, i, labels = figure.OutputEnvelope, 0, w.problem.OutputLabels()
+	}
+	w.figure("monte-carlo-envelope", fmt.Sprintf(caption, labels[i]))(draw(i, r))
+	w.figure("monte-carlo-inputs", fmt.Sprintf(caption, w.problem.InputLabels()[0]))(figure.InputEnvelope(0, r))
 }

@@ -8,14 +8,12 @@ import (
 	"html/template"
 	"runtime"
 	"slices"
-	"strings"
 
 	"golang.org/x/sync/errgroup"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
-	"gonum.org/v1/plot/vg/vgsvg"
 
 	"github.com/tubempc/tubempc/tubempc/table"
 )
@@ -75,15 +73,18 @@ const (
 
 func (p *picture) draw() error {
 	var png, svg bytes.Buffer
-	raster, vector := vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(figureWidth, figureHeight), vgimg.UseDPI(figureDPI))}, vgsvg.New(figureWidth, figureHeight)
+	// figure.Save would refuse the PNG of a name in a script that the font lacks, and that must not end the report.
+	raster := vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(figureWidth, figureHeight), vgimg.UseDPI(figureDPI))}
+	vector, err := draw.NewFormattedCanvas(figureWidth, figureHeight, "svg") // as package figure has corrected it
+	if err != nil {
+		return err
+	}
 	for _, canvas := range []vg.CanvasSizer{raster, vector} {
 		p.plot.Draw(draw.Crop(draw.New(canvas), figureMargin, -figureMargin, figureMargin, -figureMargin))
 	}
 	_, rasterErr := raster.WriteTo(&png)
 	_, vectorErr := vector.WriteTo(&svg)
-	// The other fonts have the same widths. gonum calls its embedded PNG images JPEG, which strict viewers believe.
-	corrections := strings.NewReplacer("font-family:Liberation Sans;", "font-family:Liberation Sans,Arial,Helvetica,sans-serif;", `"data:image/jpg;`, `"data:image/png;`)
-	p.png, p.svg = png.Bytes(), []byte(corrections.Replace(svg.String()))
+	p.png, p.svg = png.Bytes(), svg.Bytes()
 	return cmp.Or(rasterErr, vectorErr)
 }
 
