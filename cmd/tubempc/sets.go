@@ -33,6 +33,38 @@ type setsJSON struct {
 	Inputs   halfspacesJSON `json:"inputs"`
 	Terminal halfspacesJSON `json:"terminal"`
 	Limits   []limitJSON    `json:"limits"`
+	// WholeTerminal is absent if there is no terminal set.
+	WholeTerminal *terminalJSON `json:"wholeTerminal,omitempty"`
+}
+
+// terminalJSON is what TubeSets.WholeTerminal returns, with a name for each variable.
+type terminalJSON struct {
+	Variables []string `json:"variables"`
+	halfspacesJSON
+	Steady [][]float64 `json:"steady,omitempty"`
+}
+
+func describeTerminal(sets tubempc.TubeSets) (*terminalJSON, error) {
+	set, steady, err := sets.WholeTerminal()
+	if err != nil || set.Dim() == 0 {
+		return nil, err
+	}
+	var out terminalJSON
+	name := func(symbol string, count int) {
+		for i := range count {
+			out.Variables = append(out.Variables, fmt.Sprint(symbol, i+1))
+		}
+	}
+	n, m := sets.Problem().Dims()
+	_, planned := sets.K().Dims()
+	name("x", n)
+	name("u_last", planned-n)
+	if steady != nil {
+		name("theta", m)
+		out.Steady = linalg.Rows(steady)
+	}
+	out.halfspacesJSON, err = halfspacesOf(set)
+	return &out, err
 }
 
 type limitJSON struct {
@@ -40,6 +72,7 @@ type limitJSON struct {
 	Normal []float64 `json:"normal"`
 	Offset float64   `json:"offset"`
 	Margin float64   `json:"margin"`
+	Label  string    `json:"label"`
 }
 
 func describeSets(sets tubempc.TubeSets) (setsJSON, error) {
@@ -50,9 +83,9 @@ func describeSets(sets tubempc.TubeSets) (setsJSON, error) {
 	}
 	out.Limits = []limitJSON{}
 	for _, l := range sets.Limits() {
-		out.Limits = append(out.Limits, limitJSON{l.Set, l.Normal, l.Offset, l.Margin})
+		out.Limits = append(out.Limits, limitJSON{l.Set, l.Normal, l.Offset, l.Margin, l.Label})
 	}
-	var faults [4]error
+	var faults [5]error
 	out.States, faults[0] = halfspacesOf(sets.States())
 	out.Inputs, faults[1] = halfspacesOf(sets.Inputs())
 	out.Terminal, faults[2] = halfspacesOf(sets.Terminal())
@@ -61,6 +94,7 @@ func describeSets(sets tubempc.TubeSets) (setsJSON, error) {
 		tube, faults[3] = halfspacesOf(facets)
 		out.Tube.Facets = len(tube.Offsets)
 	}
+	out.WholeTerminal, faults[4] = describeTerminal(sets)
 	return out, errors.Join(faults[:]...)
 }
 
