@@ -27,6 +27,7 @@ func nullIfInfinite(x float64) *float64 {
 func tuneCommand() *cobra.Command {
 	var f format
 	var out problemOutput
+	var o overrides
 	cmd := &cobra.Command{
 		Use:     "tune PROBLEM",
 		Short:   "Search for the tube gain that fits the most W",
@@ -34,6 +35,9 @@ func tuneCommand() *cobra.Command {
 		Args:    oneProblem,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			p, err := out.load(args[0])
+			if err == nil && cmd.Flags().Changed("tube") {
+				p, err = o.withTube(p)
+			}
 			if err != nil {
 				return err
 			}
@@ -49,6 +53,7 @@ func tuneCommand() *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&f.json, "json", false, "print JSON, in full precision")
+	o.addTube(cmd)
 	out.addFlag(cmd, "K")
 	return cmd
 }
