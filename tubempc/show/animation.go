@@ -2,7 +2,10 @@ package show
 
 import (
 	"compress/zlib"
+	_ "embed"
+	"encoding/base64"
 	"fmt"
+	"html"
 	"image"
 	"slices"
 
@@ -13,8 +16,9 @@ import (
 //
 //	show.Animation(figure.Frames(run))
 //
-// It is one animated PNG image without any script, so a browser also plays it from a stored
-// notebook or from a file. A viewer that knows only plain PNG shows the first frame.
+// In Jupyter it has buttons to pause it and to step through it. Beneath those it is one animated
+// PNG image, which a browser also plays where no script runs, as from a file or a code host.
+// A viewer that knows only plain PNG shows the first frame.
 func Animation(frames []*plot.Plot, err error) { Layout{}.Animation(frames, err) }
 
 // Animation is the function [Animation] in this layout.
@@ -63,5 +67,20 @@ func (l Layout) animate(frames []*plot.Plot) (o output, err error) {
 		}
 		previous = picture
 	}
-	return output{text: fmt.Sprintf("%s, the first of %d frames", caption(frames[:1]), len(frames)), png: file.add("IEND"), width: l.Width}, nil
+	o.text = fmt.Sprintf("%s, the first of %d frames", caption(frames[:1]), len(frames))
+	o.png = file.add("IEND")
+	o.width = l.Width
+	o.html = playerHTML(o.png, caption(frames[:1]))
+	return o, nil
+}
+
+//go:embed animation.js
+var playerScript string
+
+// playerHTML holds the image alone. The script adds the buttons, so none appear where it cannot run.
+func playerHTML(png []byte, description string) string {
+	const page = `<div class="tubempc-animation"><img alt="%s" src="data:image/png;base64,%s"></div>` +
+		`<script>(%s)(%s)</script>`
+	alt := html.EscapeString(printable(description))
+	return fmt.Sprintf(page, alt, base64.StdEncoding.EncodeToString(png), playerScript, keepKeysScript)
 }

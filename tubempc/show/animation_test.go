@@ -2,11 +2,13 @@ package show
 
 import (
 	"bytes"
+	"encoding/base64"
 	"encoding/binary"
 	"hash/crc32"
 	"image"
 	"image/draw"
 	"image/png"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/plot"
@@ -18,6 +20,9 @@ func TestAnimationPlaysItsFrames(t *testing.T) {
 	layout, frames := Layout{Width: 200, Height: 120, Columns: 1}, []*plot.Plot{line("first"), line("2"), line("2"), line("")}
 	layout.Animation(frames, nil)
 	file := s.published[0].Data["image/png"].([]byte)
+	if !strings.Contains(s.published[0].Data["text/html"].(string), base64.StdEncoding.EncodeToString(file)) {
+		t.Error("the player does not hold the image")
+	}
 	screen := image.NewRGBA(image.Rectangle{Max: bounds(t, file)})
 	const signature, header = 8, 25
 	var serial, announced uint32

@@ -13,13 +13,14 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/analysis"
 	"github.com/tubempc/tubempc/tubempc/figure"
+	"github.com/tubempc/tubempc/tubempc/internal/frames"
 	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
 // Display shows each value in its natural form: a run, a set or a study as its summary and its
-// figure, a plan as a table, a matrix or rows of numbers as a matrix, and anything else as text. Of a
-// slice, runs share one figure, and other things are shown one by one.
+// figure, a plan or a gota data frame as a table, a matrix or rows of numbers as a matrix, and
+// anything else as text. Of a slice, runs share one figure, and other things are shown one by one.
 //
 // It takes the results of a call as they are: an error among the values goes to [Check] first,
 // and a nil one is left out.
@@ -53,6 +54,8 @@ func display(value any) {
 		Plots(v)
 	case []*plot.Plot:
 		Plots(v...)
+	case frames.Frame:
+		displayFrame(v)
 	case mat.Matrix:
 		Matrix("", v)
 	case []float64:
@@ -79,6 +82,15 @@ func display(value any) {
 		summarize(value)
 		displayFigure(value)
 	}
+}
+
+func displayFrame(frame frames.Frame) {
+	t, err := frames.Table(frame)
+	if err != nil {
+		Check(fmt.Errorf("cannot show the data frame: %w", err))
+		return
+	}
+	Table(t)
 }
 
 func moveText(move tubempc.Move) string {

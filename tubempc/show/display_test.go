@@ -1,7 +1,9 @@
 package show
 
 import (
+	"errors"
 	"regexp"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -35,6 +37,7 @@ func TestDisplayChoosesTheForm(t *testing.T) {
 		{loss, "TF"}, {law.Slice, "PF"}, {move, "PT"}, {move.Plan, "T"}, {problem, "S"},
 		{sets.K(), "M"}, {mat.NewVecDense(1, nil).T(), "M"}, {run.States(), "M"}, {line(""), "F"},
 		{[][]float64{{1}, {}}, "S"}, {[]float64{}, "S"}, {[]int{1, 2}, "S"}, {"text", "S"}, {struct{ N int }{}, "S"},
+		{frame{}, "T"}, {&frame{}, "T"}, {[]frame{{}, {}}, "TT"},
 		{tubempc.Trajectory{}, "SP"}, {nil, ""},
 	} {
 		s := notebook(t)
@@ -47,6 +50,25 @@ func TestDisplayChoosesTheForm(t *testing.T) {
 		if got != c.want || s.status != 0 {
 			t.Errorf("case %d, a %T: got %s, want %s: %s%s", i, c.value, got, c.want, s.page(), &s.errOut)
 		}
+	}
+}
+
+// frame has the methods by which a gota frame is known. Package gotaframe tests those on real frames.
+type frame struct{ Err error }
+
+func (frame) Names() []string        { return []string{"n"} }
+func (frame) Maps() []map[string]any { return []map[string]any{{"n": 42}} }
+func (frame) String() string         { return "gota's own text" }
+
+func TestFramesAreTablesOrErrors(t *testing.T) {
+	s := terminal(t)
+	Value(frame{})
+	if !strings.Contains(s.out.String(), "42") {
+		t.Errorf("printed %q", &s.out)
+	}
+	Display(frame{errors.New("no such column")})
+	if s.status != 1 || !strings.Contains(s.errOut.String(), "no such column") {
+		t.Errorf("status %d, error %q", s.status, &s.errOut)
 	}
 }
 

@@ -7,7 +7,8 @@
 //	show.Table(run.Table())
 //
 // [Display] chooses the form for a value, and the other functions each show one
-// form. A [Panel] is redrawn in place, and [Interact] redraws one from sliders.
+// form. A [Panel] is redrawn in place, and [Interact] redraws one from sliders,
+// drop-downs and check boxes.
 //
 // In a notebook, figures are PNG images, tables and matrices are HTML, and a
 // progress bar updates in place. Everything has a plain-text form beside it, and

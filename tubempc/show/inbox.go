@@ -1,27 +1,28 @@
 package show
 
 import (
+	"context"
 	"encoding/json"
 	"sync"
 	"time"
 )
 
-// pageState is what slider.js sends.
+// pageState is what interact.js sends.
 type pageState struct {
 	Serial int // counts up, as the kernel may swap two messages
 	Values []float64
 	Done   bool
 }
 
-// inbox keeps only the newest state of each set of sliders, so that slow drawing never falls behind.
+// inbox keeps only the newest state of each set of controls, so that slow drawing never falls behind.
 type inbox struct {
 	sync.Mutex
 	newest  map[string]pageState // by address
-	arrived chan struct{}
+	arrived chan struct{}        // closed and replaced at each new state, which wakes all who wait
 }
 
 func newInbox() *inbox {
-	return &inbox{newest: map[string]pageState{}, arrived: make(chan struct{}, 1)}
+	return &inbox{newest: map[string]pageState{}, arrived: make(chan struct{})}
 }
 
 func (b *inbox) put(address, text string) {
@@ -32,24 +33,25 @@ func (b *inbox) put(address, text string) {
 		return
 	}
 	b.newest[address] = state
-	select {
-	case b.arrived <- struct{}{}:
-	default:
-	}
+	close(b.arrived)
+	b.arrived = make(chan struct{})
 }
 
 // after waits for a state that is newer than last, and returns false if none comes in time.
-func (b *inbox) after(address string, last pageState, wait time.Duration) (pageState, bool) {
-	for timeout := time.After(wait); ; {
+func (b *inbox) after(ctx context.Context, address string, last pageState, wait time.Duration) (pageState, bool) {
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	for {
 		b.Lock()
 		state := b.newest[address]
+		arrived := b.arrived
 		b.Unlock()
 		if state.Serial > last.Serial {
 			return state, true
 		}
 		select {
-		case <-b.arrived:
-		case <-timeout:
+		case <-arrived:
+		case <-ctx.Done():
 			return last, false
 		}
 	}

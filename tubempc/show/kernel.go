@@ -23,7 +23,7 @@ const (
 	receiptAddress = "#gonbui/sync_ack"
 	// ourReceipt tells our receipts from those of gonbui, which counts up from 0.
 	ourReceipt = -1
-	// addressPrefix starts our display ids, and the addresses to which our sliders send.
+	// addressPrefix starts our display ids, and the addresses to which our controls send.
 	addressPrefix = "tubempc-"
 
 	// receiptWait outlasts several of the kernel's attempts to reach a browser, which take 3 s each.

@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/tubempc/internal/frames"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -25,13 +26,16 @@ func paragraph(text string) output {
 }
 
 // Value displays the summary that v's String method gives, in a fixed-width
-// font. A table is displayed as by [Table].
+// font. A table or a gota data frame is displayed as by [Table].
 func Value(v fmt.Stringer) {
-	if t, ok := v.(table.Table); ok {
-		Table(t)
-		return
+	switch v := v.(type) {
+	case table.Table:
+		Table(v)
+	case frames.Frame:
+		display(v)
+	default:
+		preformatted(fmt.Sprint(v)) // Sprint copes with nil
 	}
-	preformatted(fmt.Sprint(v)) // Sprint copes with nil
 }
 
 func preformatted(text string) {

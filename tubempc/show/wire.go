@@ -115,8 +115,17 @@ func displayMessage(o output) wire {
 
 // receiptRequest has the kernel send number back, once it has dealt with all earlier messages.
 func receiptRequest(number int) wire {
-	request := append(wire{}.field().string("#gonbui/sync").field(), boxed("int", intType, wire{0}.int(number))...).end()
-	return message(map[string]wire{"gonb/comm_value": boxed(protocolPackage+"CommValue", commValueType, request)}, nil, "")
+	return commMessage("#gonbui/sync", boxed("int", intType, wire{0}.int(number)))
+}
+
+// pageMessage has the kernel pass text on to the page's scripts that listen at address.
+func pageMessage(address, text string) wire { return commMessage(address, boxedString(text)) }
+
+// commMessage encodes GoNB's CommValue with a boxed value.
+func commMessage(address string, value wire) wire {
+	fields := append(wire{}.field().string(address).field(), value...).end()
+	request := boxed(protocolPackage+"CommValue", commValueType, fields)
+	return message(map[string]wire{"gonb/comm_value": request}, nil, "")
 }
 
 // subscription has the kernel connect to the browser, and pass on what the page sends to address.
