@@ -54,7 +54,7 @@ func TestCode(t *testing.T) {
 		printed := run(t, folder, []string{"TMPDIR=" + folder, "TMP=" + folder, "GONB_PIPE="}, binary)
 		for i, part := range strings.Split(printed, endOfCell)[:len(n.Cells)] {
 			if got, stored := len(savedFigure.FindAllString(part, -1)), n.Cells[i].figures(); got != stored {
-				t.Errorf("cell %d draws %d figures and stores %d; run the tests with -run Kernel -update", i+1, got, stored)
+				t.Errorf("cell %d draws %d figures and stores %d; run `tubempc notebook --run`", i+1, got, stored)
 			}
 			n.Cells[i].Outputs = []output{{Text: text(savedFigure.ReplaceAllString(part, ""))}}
 		}

@@ -2,5 +2,5 @@
 // It exports nothing. docs/notebooks.md says how to open them.
 //
 //	go test -v ./notebooks                      run them, and name what is skipped
-//	go test ./notebooks -run Kernel -update     run them in GoNB, and store the outputs
+//	go test ./notebooks -run Kernel -kernel     run them in GoNB
 package notebooks

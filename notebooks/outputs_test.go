@@ -48,7 +48,7 @@ func checkOutputs(t *testing.T, n notebook) {
 			continue
 		}
 		if count++; c.Count != count {
-			t.Errorf("cell %d was not run in its turn; run the tests with -run Kernel -update", i+1)
+			t.Errorf("cell %d was not run in its turn; run `tubempc notebook --run`", i+1)
 		}
 		if c.Metadata["execution"] != nil {
 			t.Errorf("cell %d records when it ran", i+1)

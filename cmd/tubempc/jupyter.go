@@ -8,63 +8,30 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
-// The versions with which the notebooks were run. Newer ones may need a newer Go than go.mod asks for.
-const (
-	installGonb      = "go install github.com/janpfeifer/gonb@v0.11.4"
-	installGoimports = "go install golang.org/x/tools/cmd/goimports@v0.54.0"
-	installGopls     = "go install golang.org/x/tools/gopls@v0.23.0"
-)
-
-// jupyterSetup is how to start Jupyter so that it finds the kernel.
-type jupyterSetup struct {
-	frontEnd     string
-	kernelFolder string // set if Jupyter would not look there
-}
-
-// inspectJupyter returns an error with the command that installs each missing part.
-func inspectJupyter(system string) (setup jupyterSetup, err error) {
+// findJupyter returns the first of Jupyter's subcommands that is installed.
+// Its error says how to install Go and Jupyter, where they are missing.
+func findJupyter(system string, subcommands ...string) (string, error) {
 	if system == "windows" {
-		return setup, errors.New("GoNB, the notebooks' kernel, does not run on Windows. Install WSL with `wsl --install`, then clone the repository and run this command there")
+		return "", errors.New("GoNB, the notebooks' kernel, does not run on Windows. " +
+			"Install WSL with `wsl --install`, then clone the repository and run this command there")
 	}
-	var missing []string
-	need := func(present bool, cure string) {
-		if !present {
-			missing = append(missing, cure)
-		}
+	var cures []string
+	if !onPath("go") {
+		cures = append(cures, "install Go from https://go.dev/dl: the kernel compiles each cell with it")
 	}
-	for _, name := range []string{"notebook", "lab"} {
-		if onPath("jupyter") && onPath("jupyter-"+name) {
-			setup.frontEnd = name
-		}
+	found := slices.IndexFunc(subcommands, func(name string) bool { return onPath("jupyter-" + name) })
+	if found < 0 || !onPath("jupyter") {
+		cures = append(cures, fmt.Sprintf("install `jupyter %s`: python3 -m pip install jupyterlab"+
+			"    # or: sudo apt install jupyter-notebook", subcommands[0]))
 	}
-	need(onPath("go"), "# install Go from https://go.dev/dl and put `go` on the PATH: the kernel compiles each cell with it")
-	need(setup.frontEnd != "", "python3 -m pip install jupyterlab    # or: sudo apt install jupyter-notebook")
-
-	// gonb --install ignores XDG_DATA_HOME and Jupyter does not, so Jupyter may have to be told where the kernel is.
-	registered, works := findKernel(jupyterDataFolders()...)
-	if folder := gonbDataFolder(system); !works {
-		var there bool
-		if there, works = findKernel(folder); works {
-			setup.kernelFolder = folder
-		}
-		registered = registered || there
+	if cures != nil {
+		return "", fmt.Errorf("the notebooks need more than is on the PATH:\n  %s", strings.Join(cures, "\n  "))
 	}
-	need(works || onPath("gonb"), installGonb)
-	need(onPath("goimports"), installGoimports)
-	need(onPath("gopls"), installGopls)
-	if registered {
-		need(works, "gonb --install    # the registered kernel's program is gone")
-	} else {
-		need(works, "gonb --install")
-	}
-	if missing != nil {
-		err = fmt.Errorf("the notebooks need more than is installed. Run:\n\n  %s\n\nGo installs programs in the bin folder of `go env GOPATH`, which must be on the PATH",
-			strings.Join(missing, "\n  "))
-	}
-	return setup, err
+	return subcommands[found], nil
 }
 
 func onPath(program string) bool {
@@ -72,10 +39,30 @@ func onPath(program string) bool {
 	return err == nil
 }
 
+// searchFirst returns the setting that puts a folder at the head of a variable's list of folders.
+func searchFirst(variable, folder string) string {
+	return variable + "=" + strings.TrimSuffix(folder+":"+os.Getenv(variable), ":")
+}
+
+// setsOption reports whether the user's arguments set one of Jupyter's options.
+// Jupyter refuses an option that is given twice, so ours must then be left out.
+func setsOption(args []string, options ...string) bool {
+	for _, arg := range args {
+		name, _, _ := strings.Cut(arg, "=")
+		for _, option := range options {
+			if strings.HasPrefix(name, "-") && strings.HasSuffix(name, option) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // jupyterDataFolders lists where Jupyter looks for kernels, in its order. Debian's Jupyter has no kernelspec command.
 func jupyterDataFolders() []string {
+	out, err := exec.Command("jupyter", "--paths", "--json").Output()
 	var paths struct{ Data []string }
-	if out, err := exec.Command("jupyter", "--paths", "--json").Output(); err != nil || json.Unmarshal(out, &paths) != nil {
+	if err != nil || json.Unmarshal(out, &paths) != nil {
 		return nil
 	}
 	return paths.Data
@@ -90,14 +77,37 @@ func gonbDataFolder(system string) string {
 	return cmp.Or(os.Getenv("JUPYTER_DATA_DIR"), filepath.Join(os.Getenv("HOME"), folder))
 }
 
-// findKernel takes the first GoNB in the folders, as Jupyter does, and reports whether its program can be started.
-func findKernel(folders ...string) (registered, works bool) {
-	for _, folder := range folders {
-		folder = filepath.Join(folder, "kernels", "gonb")
-		if data, err := os.ReadFile(filepath.Join(folder, "kernel.json")); err == nil {
-			var spec struct{ Argv []string }
-			return true, json.Unmarshal(data, &spec) == nil && len(spec.Argv) > 0 && onPath(strings.ReplaceAll(spec.Argv[0], "{resource_dir}", folder))
+// kernelSpec is Jupyter's kernel.json, which says how to start a kernel.
+type kernelSpec struct {
+	Argv          []string `json:"argv"`
+	DisplayName   string   `json:"display_name"`
+	Language      string   `json:"language"`
+	InterruptMode string   `json:"interrupt_mode"`
+}
+
+// kernelSpecPath is where one of Jupyter's data folders describes GoNB.
+func kernelSpecPath(dataFolder string) string {
+	return filepath.Join(dataFolder, "kernels", "gonb", "kernel.json")
+}
+
+// registeredKernel takes the first GoNB in the data folders, as Jupyter does, and returns its program.
+// It returns "" if there is none, or if that one cannot be started.
+func registeredKernel(dataFolders ...string) string {
+	for _, folder := range dataFolders {
+		path := kernelSpecPath(folder)
+		data, err := os.ReadFile(path)
+		if err != nil {
+			continue
 		}
+		var spec kernelSpec
+		if json.Unmarshal(data, &spec) != nil || len(spec.Argv) == 0 {
+			return ""
+		}
+		program := strings.ReplaceAll(spec.Argv[0], "{resource_dir}", filepath.Dir(path))
+		if !onPath(program) {
+			return ""
+		}
+		return program
 	}
-	return false, false
+	return ""
 }

@@ -3,6 +3,7 @@
 package main
 
 import (
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -22,11 +23,15 @@ func newWorkstation(t *testing.T) workstation {
 		t.Fatal(err)
 	}
 	w := workstation{t, filepath.Join(root, "home"), filepath.Join(root, "bin"), filepath.Join(root, "checkout")}
-	for name, value := range map[string]string{"HOME": w.home, "PATH": w.bin, "JUPYTER_DATA_DIR": filepath.Join(w.home, "gonb"), "JUPYTER_PATH": ""} {
-		t.Setenv(name, value)
-	}
+	t.Setenv("HOME", w.home)
+	t.Setenv("PATH", w.bin)
+	t.Setenv("XDG_CACHE_HOME", "")
+	t.Setenv("JUPYTER_DATA_DIR", filepath.Join(w.home, "gonb"))
+	t.Setenv("JUPYTER_PATH", "")
+	create(t, filepath.Join(w.checkout, kernelModule, "go.mod"), "module kernel\n")
+	create(t, filepath.Join(w.checkout, kernelModule, "go.sum"), "")
 	create(t, filepath.Join(w.checkout, "go.mod"), "module example.com/tubempc\n")
-	create(t, filepath.Join(w.checkout, "notebooks", "tour.ipynb"), "{}")
+	create(t, filepath.Join(w.checkout, "notebooks", "01-tour.ipynb"), "{}")
 	t.Chdir(filepath.Join(w.checkout, "notebooks"))
 	return w
 }
@@ -38,13 +43,42 @@ func (w workstation) script(path, body string) {
 	}
 }
 
-// installTools leaves out gonb. Its Jupyter looks for kernels in the folder "jupyter".
-func (w workstation) installTools() {
-	for _, name := range []string{"jupyter-notebook", "goimports", "gopls"} {
-		w.script(filepath.Join(w.bin, name), "")
-	}
-	w.script(filepath.Join(w.bin, "go"), `echo "go $* in $PWD" >&2`)
-	w.script(filepath.Join(w.bin, "jupyter"), `if [ "$1" = --paths ]; then echo "{\"data\": [\"$HOME/jupyter\"]}"; else echo "$* with [$JUPYTER_PATH]"; fi`)
+// fakeGo builds a program that prints its own package, and logs each build in the file "built" beside itself.
+// It fails half way through a program whose package is $BROKEN.
+const fakeGo = `
+for last; do :; done
+case "$1 $3" in
+"list "*) echo "$last" ;;
+"build -v")
+	printf '#!/bin/sh\n' >"$6"
+	/bin/chmod +x "$6"
+	if [ "$last" = "$BROKEN" ]; then echo "$last" >&2; echo "disk full" >&2; exit 1; fi
+	echo "echo built $last" >>"$6"
+	echo "${last##*/}" >>"${0%/*}/built" ;;
+"build "*) echo "go $* in $PWD" >&2; [ "$BROKEN" != library ] ;;
+esac`
+
+// fakeJupyter looks for kernels in the folder "jupyter". As a server it prints its arguments and starts the tools.
+const fakeJupyter = `
+case "$1" in
+--paths) echo "{\"data\": [\"$HOME/jupyter\"]}" ;;
+nbconvert) exec jupyter-nbconvert "$@" ;;
+*) echo "$* with [$JUPYTER_PATH]"; gonb; goimports; gopls ;;
+esac`
+
+// installGoAndJupyter installs nothing else.
+func (w workstation) installGoAndJupyter() {
+	w.script(filepath.Join(w.bin, "go"), fakeGo)
+	w.script(filepath.Join(w.bin, "jupyter"), fakeJupyter)
+	w.script(filepath.Join(w.bin, "jupyter-notebook"), "")
+}
+
+// built returns the programs that were built since the last call.
+func (w workstation) built() string {
+	log := filepath.Join(w.bin, "built")
+	data, _ := os.ReadFile(log) // there is none if nothing was built
+	create(w.t, log, "")
+	return strings.Join(strings.Fields(string(data)), " ")
 }
 
 // register returns the kernel's program, which is not on the PATH.
@@ -72,55 +106,112 @@ func (w workstation) refuses(wants ...string) {
 }
 
 func TestNotebookSaysWhatIsMissing(t *testing.T) {
-	manual := read(t, filepath.Join(checkout, "docs", "notebooks.md"))
 	w := newWorkstation(t)
-	w.refuses("install Go", "pip install", installGonb, installGoimports, installGopls, "gonb --install")
-	for _, command := range []string{installGonb, installGoimports, installGopls} {
-		if !strings.Contains(manual, command) {
-			t.Errorf("the manual lacks %q", command)
-		}
-	}
+	w.refuses("install Go", "pip install")
+	w.installGoAndJupyter()
+	w.remove(filepath.Join(w.checkout, kernelModule, "go.sum"))
+	w.refuses("pins the kernel")
 	t.Chdir(t.TempDir())
 	w.refuses("clone")
-	if _, err := inspectJupyter("windows"); err == nil || !strings.Contains(err.Error(), "WSL") {
+	if _, err := findJupyter("windows", "lab"); err == nil || !strings.Contains(err.Error(), "WSL") {
 		t.Errorf("on Windows: %v", err)
 	}
 }
 
-func TestNotebookCompilesAndServesTheCheckout(t *testing.T) {
-	w := newWorkstation(t)
-	w.installTools()
-	w.register("jupyter")
-	stdout, stderr, err := execute("notebook -- --no-browser")
-	if err != nil || !strings.HasPrefix(stdout, "notebook --notebook-dir="+w.checkout+" ") || !strings.HasSuffix(stdout, " --no-browser with []\n") ||
-		!strings.HasPrefix(stderr, "Compiling") || !strings.Contains(stderr, "go build ./tubempc/show") || !strings.HasSuffix(stderr, " in "+w.checkout+"\n") {
-		t.Errorf("printed %q and %q: %v", stdout, stderr, err)
+func wantEachIn(t *testing.T, got string, wants ...string) {
+	t.Helper()
+	for _, want := range wants {
+		if !strings.Contains(got, want) {
+			t.Errorf("want %q in %q", want, got)
+		}
 	}
-	w.script(filepath.Join(w.bin, "go"), "exit 1")
-	if stdout, stderr, err := execute("notebook"); err != nil || stdout == "" || !strings.Contains(stderr, "does not compile") {
-		t.Errorf("with a failing build, printed %q and %q: %v", stdout, stderr, err)
-	}
-	w.remove(filepath.Join(w.bin, "go"))
-	w.refuses("install Go")
 }
 
-func TestNotebookFindsAWorkingKernel(t *testing.T) {
+func TestNotebookBuildsTheKernelOnceAndOpensTheTour(t *testing.T) {
 	w := newWorkstation(t)
-	w.installTools()
-	w.remove(w.register("jupyter"))
-	w.refuses(installGonb, "program is gone")
+	w.installGoAndJupyter()
+	stdout, stderr, err := execute("notebook -- --no-browser")
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantEachIn(t, stdout, "notebook --notebook-dir="+w.checkout+" ", "/tree/notebooks/01-tour.ipynb --no-browser with",
+		"built "+gonbPackage, "built "+goimportsPackage, "built "+goplsPackage)
+	wantEachIn(t, stderr, "Building gonb (1 of 3)", "Building gopls (3 of 3)", "go build ./tubempc/show")
 
-	// The cure registers it where Jupyter does not look, as under XDG_DATA_HOME, and the broken one stays.
-	w.register("gonb")
-	t.Setenv("JUPYTER_PATH", "mine")
-	if got, want := succeed(t, "notebook"), "with ["+filepath.Join(w.home, "gonb")+":mine]"; !strings.Contains(got, want) {
-		t.Errorf("got %q, want %q", got, want)
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, dataFolder, _ := strings.Cut(stdout, "[")
+	dataFolder, _, _ = strings.Cut(dataFolder, "]")
+	wantEachIn(t, read(t, kernelSpecPath(dataFolder)), `"argv":["gonb","--kernel","{connection_file}"]`)
+	err = filepath.WalkDir(w.home, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && !entry.IsDir() && !strings.HasPrefix(path, cache) {
+			t.Errorf("%s was written outside the cache", path)
+		}
+		return err
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+
+	w.built()
+	succeed(t, "notebook")
+	if got := w.built(); got != "" {
+		t.Errorf("built %s again", got)
+	}
+	create(t, filepath.Join(w.checkout, kernelModule, "go.mod"), "module newer\n")
+	succeed(t, "notebook")
+	if got := w.built(); got != "gonb goimports gopls" {
+		t.Errorf("for new versions, built %q", got)
+	}
+}
+
+func TestNotebookGoesOnAfterAFailedBuild(t *testing.T) {
+	w := newWorkstation(t)
+	w.installGoAndJupyter()
+	t.Setenv("BROKEN", goimportsPackage)
+	w.refuses("cannot build goimports", "disk full")
+	w.built()
+	t.Setenv("BROKEN", "library")
+	stdout, stderr, err := execute("notebook")
+	if got := w.built(); err != nil || got != "goimports gopls" {
+		t.Errorf("the second try built %q: %v", got, err)
+	}
+	wantEachIn(t, stdout, "built "+goimportsPackage)
+	wantEachIn(t, stderr, "does not compile")
+}
+
+func TestNotebookUsesWhatIsInstalled(t *testing.T) {
+	const cache = "/tubempc/gonb-"
+	for name, c := range map[string]struct {
+		install      func(w workstation)
+		built, shown string
+	}{
+		"registered":           {func(w workstation) { w.register("jupyter") }, "goimports gopls", "with [mine]"},
+		"registered elsewhere": {func(w workstation) { w.register("gonb") }, "goimports gopls", "/home/gonb:mine]"},
+		"registered but gone":  {func(w workstation) { w.remove(w.register("jupyter")) }, "gonb goimports gopls", cache},
+		"only on the PATH": {func(w workstation) {
+			w.script(filepath.Join(w.bin, "gonb"), "echo my own")
+			w.script(filepath.Join(w.bin, "gopls"), "")
+		}, "goimports", ":mine]\nmy own"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newWorkstation(t)
+			w.installGoAndJupyter()
+			t.Setenv("JUPYTER_PATH", "mine")
+			c.install(w)
+			wantEachIn(t, succeed(t, "notebook"), c.shown)
+			if got := w.built(); got != c.built {
+				t.Errorf("built %q, want %q", got, c.built)
+			}
+		})
 	}
 }
 
 func TestUsersJupyterSettingsReplaceOurs(t *testing.T) {
 	for user, want := range map[string]string{
-		"01-tour.ipynb":               "lab --notebook-dir=c --LabApp.default_url=/lab/tree/notebooks",
+		"01-tour.ipynb":               "lab --notebook-dir=c --LabApp.default_url=/lab/tree/notebooks/01-tour.ipynb",
 		"--notebook-dir mine":         "lab",
 		"--ServerApp.root_dir=mine":   "lab",
 		"--LabApp.default_url=/other": "lab --notebook-dir=c",
