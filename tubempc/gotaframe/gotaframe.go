@@ -7,8 +7,7 @@
 //
 // As in gota, a function that returns a frame reports a failure in its Err field.
 //
-// The package is a module of its own, so that the library does not depend on
-// gota. Its go.sum has no line for gota: run "go mod tidy" here before first use.
+// The package is a module of its own, so that the library does not depend on gota.
 package gotaframe
 
 import (
