@@ -3,9 +3,7 @@ package tubempc
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -106,11 +104,10 @@ func (t *Trajectory) ranAway() bool {
 }
 
 func (t *Trajectory) stageCost(step int) float64 {
-	p, r, u := t.problem(), t.record(step), t.acting(step)
-	if x := r.x; len(r.setpoint) > 0 {
-		steady := t.ctrl.core.sets.design.Steady
-		target := linalg.Apply(steady.Basis, linalg.Apply(steady.Target, r.setpoint))
-		r.x, u = linalg.Minus(x, target[:len(x)]), linalg.Minus(u, target[len(target)-len(u):])
+	p, r, u := t.heldTo, t.record(step), t.acting(step)
+	if len(r.setpoint) > 0 {
+		steadyX, steadyU := t.steadyFor(r.setpoint)
+		r.x, u = linalg.Minus(r.x, steadyX), linalg.Minus(u, steadyU)
 	}
 	return p.stageCost(r.x, u) + p.rateCost(r.u, t.given(step-1))
 }
@@ -118,56 +115,3 @@ func (t *Trajectory) stageCost(step int) float64 {
 // Cost returns the closed-loop cost Σ ℓ(x, u) of the steps taken. With setpoints,
 // it is taken about the steady state of each step's setpoint, whether or not the limits allow that.
 func (t Trajectory) Cost() float64 { return floats.Sum(each(&t, 0, t.stageCost)) }
-
-// brokenTolerance is the share of a limit, or of its terms if they are larger, by which a signal may pass it unreported.
-// It is ten times the most that a plan may pass a limit by.
-const brokenTolerance = 1e-8
-
-// limitsAt returns the least distance from a limit at a step, which for step T is that of the last state, and whether one is broken.
-// It looks at the sets with the given keys, or else at all.
-func (t *Trajectory) limitsAt(step int, sets ...string) (margin float64, broken bool) {
-	x, margin := t.final, math.Inf(1)
-	var acting, given, last []float64
-	if step < t.Len() {
-		x, acting, given, last = t.record(step).x, t.acting(step), t.given(step), t.given(step-1)
-	}
-	for _, l := range t.problem().formulation().Limits {
-		if len(sets) > 0 && !slices.ContainsFunc(sets, func(key string) bool { return strings.EqualFold(key, l.Set) }) {
-			continue
-		}
-		if value, terms, ok := limitValue(l, x, acting, given, last); ok && !linalg.IsZero(l.Normal) {
-			margin = min(margin, (l.Offset-value)/floats.Norm(l.Normal, 2))
-			broken = broken || value-l.Offset > brokenTolerance*max(l.Offset, terms, t.sizeOf(l.State, l.Offset))
-		}
-	}
-	return margin, broken
-}
-
-// sizeOf gives a limit through the origin the size of its terms at the start.
-func (t *Trajectory) sizeOf(row []float64, offset float64) float64 {
-	if offset > 0 || t.Len() == 0 {
-		return 0
-	}
-	return max(linalg.AbsDot(row, t.record(0).x), brokenTolerance)
-}
-
-// Margin returns the least distance of any signal from one of its limits, in its own units. It is negative if one was broken.
-func (t Trajectory) Margin() float64 {
-	least := math.Inf(1)
-	for step := range t.Len() + 1 {
-		margin, _ := t.limitsAt(step)
-		least = math.Min(least, margin)
-	}
-	return least
-}
-
-// Broken returns the steps at which a signal passes a limit by more than rounding, in any units. Step T stands for the last state.
-// Given the keys of some sets, such as "Y" or "dU", it looks at their limits alone.
-func (t Trajectory) Broken(sets ...string) (steps []int) {
-	for step := range t.Len() + 1 {
-		if _, broken := t.limitsAt(step, sets...); broken {
-			steps = append(steps, step)
-		}
-	}
-	return steps
-}

@@ -145,21 +145,6 @@ func (p Problem) actingLimits() (normals [][]float64, offsets []float64) {
 	return normals, offsets
 }
 
-// limitValue returns the left side of a limit for the state, the input that acts, and the inputs given now and last.
-// Without the inputs it reports false, unless the limit is on the state alone.
-func limitValue(l formulate.Limit, x, acting, given, last []float64) (value, terms float64, ok bool) {
-	u := acting
-	switch {
-	case acting == nil:
-		return floats.Dot(l.State, x), linalg.AbsDot(l.State, x), linalg.IsZero(l.Input)
-	case l.Set == formulate.RateSet:
-		u = linalg.Minus(given, last)
-	case l.Set == formulate.InputSet:
-		u = given
-	}
-	return floats.Dot(l.State, x) + floats.Dot(l.Input, u), linalg.AbsDot(l.State, x) + linalg.AbsDot(l.Input, u), true
-}
-
 func halfspacesOf(set geom.Polyhedron) (ocp.Halfspaces, error) {
 	h, err := ocp.HalfspacesOf(set)
 	return h, classify(err)

@@ -1,18 +1,16 @@
 package tubempc
 
 import (
-	"cmp"
 	"fmt"
-	"math/rand/v2"
-	"slices"
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/csvfile"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/simulation"
 )
 
-// Noise is a source of disturbances. It gives every controller the same ones, and a longer
-// run begins as a shorter one does. The zero value is NoNoise.
+// Noise is a source of disturbances. Unless it is WorstNoise, it gives every controller the same ones,
+// and a longer run begins as a shorter one does. The zero value is NoNoise.
 type Noise struct {
 	kind     noiseKind
 	seed     int
@@ -26,12 +24,7 @@ const (
 	uniformNoise
 	vertexNoise
 	recordedNoise
-)
-
-// The second halves of the generators' seeds, for w and for the measurement noise. Changing them would change every published run.
-const (
-	noiseStream       = 2019
-	measurementStream = 2006
+	worstNoise
 )
 
 // NoNoise leaves the plant undisturbed.
@@ -40,8 +33,16 @@ func NoNoise() Noise { return Noise{} }
 // UniformNoise draws each w uniformly from W, and any measurement noise from V.
 func UniformNoise(seed int) Noise { return Noise{kind: uniformNoise, seed: seed} }
 
-// VertexNoise draws each w from the corners of W, and any measurement noise from those of V, which is the hardest case for the limits.
+// VertexNoise draws each w from the corners of W, and any measurement noise from those of V.
 func VertexNoise(seed int) Noise { return Noise{kind: vertexNoise, seed: seed} }
+
+// WorstNoise picks the corners of W and V that drive the loop hardest towards a limit. It tries whole sequences on
+// copies of the controller, and plays one that breaks a limit or leaves the controller without an input, if it
+// finds any. Otherwise it takes the limits in turn, the nearest first.
+//
+// It is repeatable, but each controller gets other disturbances, and a run takes some hundred to some thousand times
+// the work. The search is local, so a run that keeps its limits is evidence and no proof.
+func WorstNoise() Noise { return Noise{kind: worstNoise} }
 
 // RecordedNoise replays one row a step. A row with an entry for each state is added to the state as it is,
 // like the columns w1, … of a trajectory. Otherwise it must have one for each column of E, and Ew is added.
@@ -73,39 +74,60 @@ func (n Noise) String() string {
 		return fmt.Sprint("vertex noise, seed ", n.seed)
 	case recordedNoise:
 		return "recorded noise"
+	case worstNoise:
+		return "worst noise"
 	}
 	return "no noise"
 }
 
 // Sequence returns the disturbances Ew, in state space, that a simulation of p over the given steps gets.
+// Those of WorstNoise depend on the controller, so only its Trajectory has them.
 func (n Noise) Sequence(p Problem, steps int) (rows [][]float64, err error) {
 	if err := p.checkSteps(steps); err != nil {
 		return nil, err
 	}
-	if n.kind == recordedNoise {
-		return n.replay(p, steps)
+	if n.kind == worstNoise {
+		return nil, fail(ErrInvalid, "the worst noise depends on the controller; "+
+			"simulate with it, and take the trajectory's Disturbances")
 	}
-	states, _ := p.Dims()
-	if rows, err = n.draw("W", p.spec.W, cmp.Or(p.spec.W.Dim(), states), steps, noiseStream); err != nil {
-		return nil, err
-	}
-	return p.intoStateSpace(rows), nil
+	sequence, err := n.sequence(p.noiseSets(), steps)
+	return sequence.Disturbances, err
 }
 
-// draw returns zeros unless the noise is random and there is a set.
-func (n Noise) draw(key string, set geom.Polyhedron, width, steps int, stream uint64) (rows [][]float64, err error) {
-	switch rng := rand.New(rand.NewPCG(uint64(n.seed), stream)); {
-	case n.kind == uniformNoise && set.Dim() != 0:
-		rows, err = set.Sample(rng, steps)
-	case n.kind == vertexNoise && set.Dim() != 0:
-		rows, err = set.SampleVertices(rng, steps)
+// sequence returns any noise but the worst.
+func (n Noise) sequence(sets simulation.NoiseSets, steps int) (sequence simulation.Sequence, err error) {
+	switch n.kind {
+	case uniformNoise:
+		sequence, err = sets.Draw(geom.Polyhedron.Sample, n.seed, steps)
+	case vertexNoise:
+		sequence, err = sets.Draw(geom.Polyhedron.SampleVertices, n.seed, steps)
+	case recordedNoise:
+		sequence, err = sets.Replay(n.recorded, steps)
+		if err != nil {
+			return sequence, kindError{ErrInvalid, err}
+		}
 	default:
-		rows = slices.Collect(slices.Chunk(make([]float64, steps*width), width))
+		sequence = sets.Zeros(steps)
 	}
-	if err != nil {
-		return nil, classify(fmt.Errorf("drawing from %s: %w", key, err))
+	return sequence, classify(err)
+}
+
+// source returns the noise for one run of a problem.
+func (n Noise) source(p Problem, steps int) (simulation.Source, error) {
+	if err := p.checkSteps(steps); err != nil {
+		return nil, err
 	}
-	return rows, nil
+	if n.kind != worstNoise {
+		return n.sequence(p.noiseSets(), steps)
+	}
+	_, inputs := p.Dims()
+	worst, err := simulation.NewWorst(p.noiseSets(), p.simulatedLimits(), inputs, steps)
+	return worst, classify(err)
+}
+
+func (p Problem) noiseSets() simulation.NoiseSets {
+	states, _ := p.Dims()
+	return simulation.NoiseSets{States: states, E: p.spec.E, W: p.spec.W, V: p.spec.V}
 }
 
 func (p Problem) checkSteps(steps int) error {
@@ -117,35 +139,8 @@ func (p Problem) checkSteps(steps int) error {
 	}
 	n, m := p.Dims()
 	if limit := min(maxSteps, maxNumbers/(3*n+2*m)); steps > limit {
-		return fail(ErrLimit, "%d steps are past the limit of %d for this plant; use a Runner, which keeps no history", steps, limit)
+		const format = "%d steps are past the limit of %d for this plant; use a Runner, which keeps no history"
+		return fail(ErrLimit, format, steps, limit)
 	}
 	return nil
-}
-
-func (p Problem) intoStateSpace(rows [][]float64) [][]float64 {
-	if p.spec.E == nil {
-		return rows
-	}
-	return column(rows, func(w []float64) []float64 { return linalg.Apply(p.spec.E, w) })
-}
-
-func (n Noise) replay(p Problem, steps int) ([][]float64, error) {
-	if len(n.recorded) < steps {
-		return nil, fail(ErrInvalid, "the recorded noise has %d rows, too few for %d steps; record more, or simulate fewer", len(n.recorded), steps)
-	}
-	rows := linalg.CloneRows(n.recorded[:steps])
-	states, _ := p.Dims()
-	width := states
-	if p.spec.E != nil && len(rows[0]) == p.spec.W.Dim() {
-		width = p.spec.W.Dim()
-	}
-	for t, row := range rows {
-		if len(row) != width || !moderate(row) {
-			return nil, fail(ErrInvalid, "row %d of the recorded noise is %.6g; give %d finite numbers in each row, and no other column", t+1, row, width)
-		}
-	}
-	if width == states {
-		return rows, nil
-	}
-	return p.intoStateSpace(rows), nil
 }

@@ -2,13 +2,15 @@ package tubempc
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
-	"math"
 	"slices"
 
-	"github.com/tubempc/tubempc/geom"
-	"github.com/tubempc/tubempc/internal/kernel"
+	"gonum.org/v1/gonum/floats/scalar"
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/simulation"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -33,25 +35,33 @@ type Simulation struct {
 	Stream func(rows table.Table) error
 	// Progress is told now and then how many steps are done.
 	Progress func(done, total int)
+	// VaryingPlant is in place of Plant, for one that changes with time or is random.
+	VaryingPlant VaryingPlant
+	// Problem replaces the controller's own as what the run is held to: the noise comes from its W and V, and the
+	// cost, the limits and the setpoints are its. So controllers that were designed for other sets or weights can be
+	// compared. It must have the controller's model, delay, outputs and sensors.
+	Problem Problem
 }
 
 // Plant returns the state that follows x under the input u that acts, before the noise is added.
-// It may be nonlinear, and may change its arguments. Studies call it from several goroutines.
+// It may be nonlinear, and may change its arguments. It must keep no state of its own, as studies call it from
+// several goroutines, and WorstNoise many times for each step.
 type Plant func(x, u []float64) []float64
+
+// VaryingPlant returns the plant at a step of a run. The seed is that of the run's noise, or 0 if that has none.
+// The plant must depend on these two alone. A random one makes its own generator, with
+// rand.NewPCG(uint64(seed), uint64(step)) for a new draw at each step, or without the step for one draw a run.
+type VaryingPlant func(step, seed int) Plant
 
 // Plant returns the problem's model, Ax + Bu, as the plant for another problem's controller.
 func (p Problem) Plant() Plant {
 	n, m := p.Dims()
-	a, b := linalg.Rows(p.a), linalg.Rows(p.b)
+	model := simulation.Plant{A: p.a, B: p.b}
 	return func(x, u []float64) []float64 {
 		if len(x) != n || len(u) != m {
 			return nil
 		}
-		next := make([]float64, n)
-		for i := range next {
-			next[i] = kernel.Dot(a[i], x) + kernel.Dot(b[i], u)
-		}
-		return next
+		return model.Model(x, u)
 	}
 }
 
@@ -65,24 +75,173 @@ func (s Simulation) Run(ctrl Controller) (Trajectory, error) {
 		return Trajectory{}, err
 	}
 	defer ctrl.core.engines.Put(e)
-	l, err := s.newLoop(ctrl, e)
+	r, err := s.newRecorder(ctrl, e)
 	if err != nil {
 		return Trajectory{}, err
 	}
-	run, streamed, interval := &l.run, 0, min(max(s.Steps/streamSteps, 1), streamSteps)
-	for t := 0; t < s.Steps && run.err == nil; t++ {
-		if err := l.step(t); err != nil {
-			run.err = stepError{t, err, run.blame()}
-		}
-		ended := t+1 == s.Steps || run.err != nil
-		if s.Progress != nil && ((t+1)%interval == 0 || ended) {
+
+	run := &r.run
+	progressSteps := min(max(s.Steps/streamSteps, 1), streamSteps)
+	var streamed int
+	for done := 1; done <= s.Steps && run.err == nil; done++ {
+		run.err = r.step()
+		ended := done == s.Steps || run.err != nil
+		if s.Progress != nil && (done%progressSteps == 0 || ended) {
 			s.Progress(run.Len(), s.Steps)
 		}
-		if s.Stream != nil && ((t+1)%streamSteps == 0 || ended) {
-			run.err, streamed = cmp.Or(s.Stream(run.table(streamed)), run.err), run.Len()
+		if s.Stream != nil && (done%streamSteps == 0 || ended) {
+			run.err = cmp.Or(s.Stream(run.table(streamed)), run.err)
+			streamed = run.Len()
 		}
 	}
 	return *run, run.err
+}
+
+// recorder takes the steps of a loop, and writes them into a trajectory.
+type recorder struct {
+	loop       simulation.Loop
+	controller *loopController
+	noise      simulation.Source
+	// covered reports whether a disturbance lies in the controller's W. It is nil if every one will.
+	covered func(disturbance []float64) bool
+	run     Trajectory
+}
+
+func (s Simulation) newRecorder(ctrl Controller, e *engine) (*recorder, error) {
+	own := ctrl.Sets().Problem()
+	if err := s.check(own); err != nil {
+		return nil, err
+	}
+	r := &recorder{run: newTrajectory(ctrl, s)}
+	var err error
+	r.noise, err = s.Noise.source(r.run.heldTo, s.Steps)
+	if err != nil {
+		return nil, err
+	}
+	r.run.reserve(s.Steps) // only now that their number has been checked
+	r.controller, r.run.before, err = newLoopController(e, s, r.run.heldTo)
+	if err != nil {
+		return nil, err
+	}
+	r.run.steadyFor, err = steadyFunction(ctrl.Sets(), r.run.heldTo)
+	if err != nil {
+		return nil, err
+	}
+	if r.run.foreignCause != "" {
+		r.covered, err = own.noiseSets().DisturbanceTest()
+		if err != nil {
+			return nil, classify(err)
+		}
+	}
+	r.loop = simulation.Loop{Plant: s.truePlant(own), Controller: r.controller, State: r.run.final, Inputs: r.run.before}
+	return r, nil
+}
+
+// check checks the simulation against the controller's own problem.
+func (s Simulation) check(own Problem) error {
+	n, _ := own.Dims()
+	switch {
+	case len(s.Start) != n || !moderate(s.Start):
+		return fail(ErrInvalid, "the start is %.6g; give %d finite numbers, one for each state", s.Start, n)
+	case s.Plant != nil && s.VaryingPlant != nil:
+		return fail(ErrInvalid, "both a Plant and a VaryingPlant are given; leave one out")
+	case !s.hasOtherProblem(own):
+		return nil
+	}
+	other := s.Problem
+	ownC, ownD := own.Outputs()
+	otherC, otherD := other.Outputs()
+	var differs string
+	switch {
+	case !sameMatrix(own.a, other.a) || !sameMatrix(own.b, other.b):
+		differs = "A or B; to move the state by another model, give that as the Plant"
+	case !sameMatrix(ownC, otherC) || !sameMatrix(ownD, otherD):
+		differs = "C or D; give both the same outputs"
+	case !sameMatrix(own.Measurement(), other.Measurement()):
+		differs = "what is measured; give both a V and the same Cm, or neither"
+	case own.spec.Delay != other.spec.Delay:
+		differs = "the delay; give both the same"
+	case own.Tracks() != other.Tracks():
+		differs = "having a setpoint; give both one, or neither"
+	default:
+		return nil
+	}
+	return fail(ErrInvalid, "the simulation's problem differs from the controller's in %s", differs)
+}
+
+// hasOtherProblem reports whether the simulation has a Problem, other than a copy of the controller's own.
+func (s Simulation) hasOtherProblem(own Problem) bool {
+	return s.Problem.check() == nil && s.Problem.form != own.form
+}
+
+// sameMatrix reports whether two matrices are both absent, or equal up to the rounding of sampling a model.
+func sameMatrix(a, b mat.Matrix) bool {
+	const tolerance = 1e-9
+	if linalg.Absent(a) || linalg.Absent(b) {
+		return linalg.Absent(a) == linalg.Absent(b)
+	}
+	same := func(x, y float64) bool { return scalar.EqualWithinRel(x, y, tolerance) }
+	sameRow := func(u, v []float64) bool { return slices.EqualFunc(u, v, same) }
+	return slices.EqualFunc(linalg.Rows(a), linalg.Rows(b), sameRow)
+}
+
+// truePlant returns the plant that the simulation moves.
+func (s Simulation) truePlant(p Problem) *simulation.Plant {
+	plant := &simulation.Plant{A: p.a, B: p.b, Delay: p.spec.Delay, Cm: p.Measurement()}
+	switch {
+	case s.Plant != nil:
+		plant.Dynamics = func(_ int, x, u []float64) []float64 { return s.Plant(x, u) }
+	case s.VaryingPlant != nil:
+		plant.Dynamics = func(step int, x, u []float64) []float64 { return s.VaryingPlant(step, s.Noise.seed)(x, u) }
+	}
+	return plant
+}
+
+// foreignCause says what a disturbance outside the controller's W would come from, as a format for its step.
+// It is empty if there can be none.
+func (s Simulation) foreignCause(own Problem) string {
+	switch {
+	case s.Plant != nil || s.VaryingPlant != nil:
+		return "At step %d the plant, with any noise, differed from the model by more than W"
+	case s.Noise.kind == recordedNoise:
+		return "The recorded disturbance of step %d was outside W"
+	case s.hasOtherProblem(own):
+		return "The disturbance of step %d was outside the W that the controller was designed for"
+	}
+	return ""
+}
+
+func (r *recorder) step() error {
+	step := r.loop.Step
+	noise := r.noise.Next(r.loop)
+	estimate := r.controller.estimate()
+	sample, err := r.loop.Advance(noise)
+	if err != nil {
+		return r.explain(step, err)
+	}
+	if r.covered != nil && !r.covered(sample.Disturbance) {
+		r.run.outside = append(r.run.outside, step)
+	}
+	row := record{x: sample.State, u: sample.Given, w: sample.Disturbance, estimate: estimate, noise: noise.Measurement}
+	r.controller.describeStep(&row)
+	r.run.add(row, sample.Next)
+	return nil
+}
+
+// explain gives the error of a step its kind, and names the last disturbance outside W as the likely cause.
+func (r *recorder) explain(step int, err error) error {
+	var plantErr simulation.PlantError
+	switch {
+	case err == simulation.ErrDiverged:
+		err = fmt.Errorf("%w. %s", ErrDiverged, r.run.divergenceCure())
+	case errors.As(err, &plantErr):
+		err = kindError{ErrInvalid, err}
+	}
+	failure := stepError{step: step, cause: err}
+	if outside := r.run.outside; len(outside) > 0 {
+		failure.blame = ". " + fmt.Sprintf(r.run.foreignCause, outside[len(outside)-1])
+	}
+	return failure
 }
 
 // stepError does not read its cause until it is read itself.
@@ -94,136 +253,3 @@ type stepError struct {
 
 func (e stepError) Error() string { return fmt.Sprintf("step %d: %v%s", e.step, e.cause, e.blame) }
 func (e stepError) Unwrap() error { return e.cause }
-
-// blame names the last disturbance outside W, if any, as the likely cause of a failure.
-func (t Trajectory) blame() string {
-	switch {
-	case len(t.outside) == 0:
-		return ""
-	case t.ownPlant:
-		return fmt.Sprintf(". At step %d the plant, with any noise, differed from the model by more than W", t.outside[len(t.outside)-1])
-	}
-	return fmt.Sprintf(". The recorded disturbance of step %d was outside W", t.outside[len(t.outside)-1])
-}
-
-// loop is a simulation under way.
-type loop struct {
-	Simulation
-	engine              *engine
-	model               Plant
-	disturbances, noise [][]float64
-	allowed             func(w []float64) (bool, error) // w ∈ EW; nil if every w is
-	run                 Trajectory
-}
-
-func (s Simulation) newLoop(ctrl Controller, e *engine) (_ *loop, err error) {
-	p := ctrl.Sets().problem
-	if n, _ := p.Dims(); len(s.Start) != n || !moderate(s.Start) {
-		return nil, fail(ErrInvalid, "the start is %.6g; give %d finite numbers, one for each state", s.Start, n)
-	}
-	l := &loop{Simulation: s, engine: e, model: p.Plant()}
-	if l.disturbances, err = s.Noise.Sequence(p, s.Steps); err != nil {
-		return nil, err
-	}
-	estimateGiven, setpointGiven := e.signals.Given()
-	if p.form.Observed() {
-		if l.noise, err = s.Noise.draw("V", p.spec.V, p.spec.V.Dim(), s.Steps, measurementStream); err == nil && !estimateGiven {
-			err = e.setEstimate(s.Start)
-		}
-	}
-	if len(s.Setpoints) == 0 && !setpointGiven {
-		l.Setpoints = p.spec.Setpoints
-	}
-	if len(l.Setpoints) > 0 {
-		err = cmp.Or(err, e.setSetpoint(make([]float64, p.outputCount())), checkSetpoints(l.Setpoints, p.outputCount()))
-		for i := 0; i < len(l.Setpoints) && err == nil && e.custom == nil; i++ {
-			err = e.signals.CheckSetpoint(l.Setpoints[i].Value)
-		}
-	}
-	if err == nil && (s.Noise.kind == recordedNoise || s.Plant != nil) {
-		l.allowed, err = ctrl.Sets().disturbanceTest()
-	}
-	l.run = newTrajectory(ctrl, s, e.signals)
-	return l, err
-}
-
-// disturbanceTest returns the test for w ∈ EW.
-func (s TubeSets) disturbanceTest() (func(w []float64) (bool, error), error) {
-	spec := &s.problem.spec
-	switch {
-	case spec.W.Dim() == 0:
-		return func(w []float64) (bool, error) { return linalg.IsZero(w), nil }, nil
-	case spec.E == nil:
-		return spec.W.Contains, nil
-	case s.problem.plansOnState() && s.design.Disturbances.Dim() != 0:
-		return s.design.Disturbances.Contains, nil
-	}
-	set, err := geom.SumOf(spec.W)
-	if err == nil {
-		set, err = set.Image(spec.E)
-	}
-	return set.Contains, classify(err)
-}
-
-func (l *loop) step(t int) error {
-	e, run, x := l.engine, &l.run, l.run.final
-	if !moderate(x) {
-		return fmt.Errorf("%w. %s", ErrDiverged, run.divergenceCure())
-	}
-	if len(l.Setpoints) > 0 && l.Setpoints[0].Step == t {
-		e.signals.SetSetpoint(l.Setpoints[0].Value)
-		l.Setpoints = l.Setpoints[1:]
-	}
-	measured, r := x, record{x: x, w: l.disturbances[t]}
-	if l.noise != nil {
-		measured, r.noise, r.estimate = linalg.Plus(e.core.sets.problem.measure(x), l.noise[t]), l.noise[t], slices.Clone(e.signals.Estimate())
-	}
-	u, err := e.step(measured)
-	if err != nil {
-		return err
-	}
-	acting := u
-	if delay := e.core.wiring.Delay; delay > 0 {
-		acting = run.given(t - delay)
-	}
-	next := l.model(x, acting)
-	if l.Plant != nil {
-		if err := l.addMismatch(r.w, next, x, acting); err != nil {
-			return err
-		}
-	}
-	kernel.AddScaled(next, 1, r.w)
-	if l.allowed != nil {
-		if inside, _ := l.allowed(r.w); !inside {
-			run.outside = append(run.outside, t)
-		}
-	}
-	r.u, r.report, r.setpoint = u, e.report(), e.signals.Setpoint()
-	run.add(r, e.source.Nominal(), e.steady(), next)
-	if e.custom != nil {
-		run.sections = append(run.sections, e.custom.section())
-	}
-	return nil
-}
-
-// mismatchRounding is the share of a state's terms within which a plant agrees with the model.
-const mismatchRounding = 1e-13
-
-// addMismatch adds to w what the plant's next state differs from the model's by.
-func (l *loop) addMismatch(w, expected, x, u []float64) (err error) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			err = fail(ErrInvalid, "the plant panicked at x = %.6g, u = %.6g: %v", x, u, cause)
-		}
-	}()
-	next, p := l.Plant(slices.Clone(x), slices.Clone(u)), l.engine.core.sets.problem
-	if len(next) != len(x) || slices.ContainsFunc(next, math.IsNaN) {
-		return fail(ErrInvalid, "the plant returned %.6g at x = %.6g, u = %.6g; it must return %d numbers, one for each state", next, x, u, len(x))
-	}
-	for i, v := range next {
-		if math.Abs(v-expected[i]) > mismatchRounding*(linalg.AbsDot(p.a.RawRowView(i), x)+linalg.AbsDot(p.b.RawRowView(i), u)) {
-			w[i] += v - expected[i]
-		}
-	}
-	return nil
-}

@@ -4,17 +4,21 @@ import (
 	"slices"
 
 	"github.com/tubempc/tubempc/geom"
-	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/simulation"
 )
 
 // Trajectory is a simulated closed loop.
 type Trajectory struct {
-	ctrl     Controller
-	noise    string
-	ownPlant bool
-	before   []float64 // the inputs given before the first step, oldest first: those under way, or else the last
+	ctrl  Controller
+	noise string
+	// heldTo is the problem whose cost and limits the run is measured by.
+	heldTo       Problem
+	limits       []simulation.Limit
+	steadyFor    func(setpoint []float64) (x, u []float64) // nil without setpoints
+	foreignCause string                                    // see Simulation.foreignCause
+	before       []float64                                 // the inputs given before the first step, oldest first
 
 	widths   [recordParts]int
 	stride   int
@@ -33,6 +37,7 @@ type record struct {
 	setpoint, steady []float64 // r and (x_s, u_s)
 	estimate, noise  []float64
 	report           ocp.Report
+	section          geom.Set // only for a Law
 }
 
 const recordParts = 9
@@ -41,33 +46,38 @@ func (r *record) parts() [recordParts]*[]float64 {
 	return [...]*[]float64{&r.x, &r.u, &r.w, &r.q, &r.v, &r.setpoint, &r.steady, &r.estimate, &r.noise}
 }
 
-func newTrajectory(ctrl Controller, s Simulation, signals *formulate.Signals) Trajectory {
-	w := ctrl.core.wiring
-	n, m := w.States, w.Inputs
-	t := Trajectory{ctrl: ctrl, noise: s.Noise.String(), ownPlant: s.Plant != nil, final: slices.Clone(s.Start),
-		before: slices.Concat(signals.Last(), signals.UnderWay()), widths: [...]int{n, m, n, n, m, 0, 0, 0, 0}}
-	if w.Tracking {
-		t.widths[5], t.widths[6] = w.Outputs, n+m
+func newTrajectory(ctrl Controller, s Simulation) Trajectory {
+	p := ctrl.Sets().Problem()
+	t := Trajectory{ctrl: ctrl, noise: s.Noise.String(), heldTo: p, foreignCause: s.foreignCause(p)}
+	if s.hasOtherProblem(p) {
+		t.heldTo = s.Problem
 	}
-	if w.Observed() {
-		t.widths[7], t.widths[8] = n, w.Measurements
+	t.limits = t.heldTo.simulatedLimits()
+	t.final = slices.Clone(s.Start)
+
+	n, m := p.Dims()
+	var setpoint, steady, estimate int
+	if p.Tracks() {
+		setpoint, steady = p.outputCount(), n+m
 	}
+	if p.spec.V.Dim() != 0 {
+		estimate = n
+	}
+	t.widths = [...]int{n, m, n, n, m, setpoint, steady, estimate, p.spec.V.Dim()}
 	for _, width := range t.widths {
 		t.stride += width
 	}
-	t.values, t.reports = make([]float64, 0, s.Steps*t.stride), make([]ocp.Report, 0, s.Steps)
 	return t
 }
 
-// add appends a step. Its nominal stage and steady state are on the planning state, and nil if there is no plan.
-func (t *Trajectory) add(r record, nominal, steady, next []float64) {
-	n, m := len(r.x), len(r.u)
-	if nominal != nil {
-		r.q, r.v = nominal[:n], nominal[len(nominal)-m:]
-	}
-	if steady != nil {
-		r.steady = slices.Concat(steady[:n], steady[len(steady)-m:])
-	}
+// reserve makes room for the steps of a run.
+func (t *Trajectory) reserve(steps int) {
+	t.values = make([]float64, 0, steps*t.stride)
+	t.reports = make([]ocp.Report, 0, steps)
+}
+
+// add appends a step, which led to the state next. A part of the record that is nil is stored as missing.
+func (t *Trajectory) add(r record, next []float64) {
 	for i, part := range r.parts() {
 		if *part != nil {
 			t.values = append(t.values, (*part)[:t.widths[i]]...)
@@ -77,7 +87,11 @@ func (t *Trajectory) add(r record, nominal, steady, next []float64) {
 			t.values = append(t.values, missing)
 		}
 	}
-	t.reports, t.final = append(t.reports, r.report), next
+	if t.ctrl.Method() == Custom {
+		t.sections = append(t.sections, r.section)
+	}
+	t.reports = append(t.reports, r.report)
+	t.final = next
 }
 
 // record returns a step, in the trajectory's own memory.
@@ -108,6 +122,9 @@ func (t Trajectory) Err() error { return t.err }
 
 // Controller returns the controller as it was at the start.
 func (t Trajectory) Controller() Controller { return t.ctrl }
+
+// Problem returns the problem whose noise, cost and limits the run had: the Simulation's, or else the controller's.
+func (t Trajectory) Problem() Problem { return t.heldTo }
 
 // Len returns the number of steps taken.
 func (t Trajectory) Len() int { return len(t.reports) }
@@ -202,10 +219,22 @@ func (t Trajectory) Routes() []Route {
 	return column(t.reports, func(r ocp.Report) Route { return r.Route })
 }
 
+// NotOptimal returns the steps that ended without an optimal plan: those that were Improved, Shifted or Recovered.
+// Paper, and a Law that names no route, make no claim either way, and their steps are not counted.
+func (t Trajectory) NotOptimal() (steps []int) {
+	for step, r := range t.reports {
+		if r.Route == Improved || r.Route == Shifted || r.Route == Recovered {
+			steps = append(steps, step)
+		}
+	}
+	return steps
+}
+
 // PlannedCosts returns J of each step's plan.
 func (t Trajectory) PlannedCosts() []float64 {
 	return column(t.reports, func(r ocp.Report) float64 { return r.Cost })
 }
 
-// Outside returns the steps whose disturbance lay outside W: a recorded one, or one that the Simulation's Plant made. No guarantee covers those.
+// Outside returns the steps whose disturbance lay outside the controller's W: a recorded one, or one that the
+// Simulation's Plant or Problem made. No guarantee covers those.
 func (t Trajectory) Outside() []int { return slices.Clone(t.outside) }

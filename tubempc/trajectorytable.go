@@ -2,10 +2,9 @@ package tubempc
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
-
-	"gonum.org/v1/gonum/floats"
 
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/tubempc/table"
@@ -36,7 +35,7 @@ func (t *Trajectory) table(from int) table.Table {
 			table.Floats("stage_cost", each(t, from, t.stageCost)).WithHeading("stage cost"),
 			table.Floats("planned_cost", column(reports, func(r ocp.Report) float64 { return r.Cost })).WithHeading("planned cost"),
 			table.Floats("gap", column(reports, func(r ocp.Report) float64 { return r.Gap })).WithScale(t.costScale()),
-			table.Floats("margin", each(t, from, func(step int) float64 { margin, _ := t.limitsAt(step); return margin })).WithScale(t.marginScale()),
+			table.Floats("margin", each(t, from, func(step int) float64 { return t.approachAt(step).shownMargin() })).WithScale(t.marginScale()),
 			table.Ints("iterations", column(reports, func(r ocp.Report) int { return r.Iterations })),
 			table.Ints("changes", column(reports, func(r ocp.Report) int { return r.Changes })),
 			table.Bools("outside", each(t, from, func(step int) bool { _, found := slices.BinarySearch(t.outside, step); return found })),
@@ -47,8 +46,8 @@ func (t *Trajectory) table(from int) table.Table {
 
 // marginScale is the least distance of a limit from the origin, which a margin near zero is the rounding of.
 func (t *Trajectory) marginScale() (scale float64) {
-	for _, l := range t.problem().formulation().Limits {
-		if distance := l.Offset / floats.Norm(l.Normal, 2); distance > 0 && distance < maxMagnitude && (scale == 0 || distance < scale) {
+	for _, l := range t.limits {
+		if distance := l.Offset / l.Norm; distance > 0 && distance < maxMagnitude && (scale == 0 || distance < scale) {
 			scale = distance
 		}
 	}
@@ -68,30 +67,72 @@ func (t Trajectory) String() string {
 	if t.final == nil {
 		return "Trajectory (zero value)"
 	}
+	status := t.Status().String()
+	notOptimal := t.NotOptimal()
+	if len(notOptimal) > 0 {
+		status += fmt.Sprintf(", with %s not optimal", plural(len(notOptimal), "step"))
+	}
+	lines := []string{
+		fmt.Sprintf("Closed loop of %s with %s: %s", plural(t.Len(), "step"), t.noise, status),
+		t.ctrl.String(),
+		fmt.Sprintf("cost %.6g, %s", t.Cost(), t.marginText()),
+		"routes: " + t.routesText(),
+	}
+	if len(notOptimal) > 0 {
+		lines = append(lines, t.notOptimalText(notOptimal[0]))
+	}
+	if broken := t.Broken(); len(broken) > 0 {
+		_, limit := t.heldTo.limitName(t.approachAt(broken[0]).limit)
+		const format = "a limit is broken at %s, first at step %d: %s"
+		lines = append(lines, fmt.Sprintf(format, plural(len(broken), "step"), broken[0], limit))
+	}
+	if len(t.outside) > 0 {
+		const format = "%s outside W, the first at step %d"
+		lines = append(lines, fmt.Sprintf(format, plural(len(t.outside), "disturbance"), t.outside[0]))
+	}
+	if t.err != nil {
+		lines = append(lines, t.err.Error())
+	}
+	return strings.Join(lines, "\n  ")
+}
+
+// marginText gives the least margin, and names its limit.
+func (t *Trajectory) marginText() string {
+	nearest := t.approach()
+	text := fmt.Sprintf("least margin to a limit %.3g", nearest.shownMargin())
+	if nearest.limit >= 0 {
+		_, limit := t.heldTo.limitName(nearest.limit)
+		text += ", at " + limit
+	}
+	return text
+}
+
+// routesText counts the steps of each route.
+func (t *Trajectory) routesText() string {
 	steps := map[Route]int{}
 	for _, r := range t.reports {
 		steps[r.Route]++
 	}
 	var counts []string
-	for route := Scratch; route <= Unstated; route++ {
-		if steps[route] > 0 {
-			counts = append(counts, fmt.Sprint(steps[route], " ", route))
-		}
+	for _, route := range slices.Sorted(maps.Keys(steps)) {
+		counts = append(counts, fmt.Sprint(steps[route], " ", route))
 	}
-	margin, broken := t.Margin(), t.Broken()
-	if len(broken) == 0 { // what is left of a negative margin is rounding
-		margin = max(margin, 0)
+	return strings.Join(counts, ", ")
+}
+
+// notOptimalText warns of the steps that were not optimal, and says why they were not.
+func (t *Trajectory) notOptimalText(first int) string {
+	text := fmt.Sprintf("warning: step %d is the first that was not optimal", first)
+	routes := t.Routes()
+	stoppedEarly := slices.Contains(routes, Improved) || slices.Contains(routes, Shifted)
+	switch {
+	case stoppedEarly && t.ctrl.Method() == Safe:
+		text += "; the solver stopped early, and a larger budget may let it finish"
+	case stoppedEarly:
+		text += "; the solver stopped early"
 	}
-	text := fmt.Sprintf("Closed loop of %s with %s: %v\n  %v\n  cost %.6g, least margin to a limit %.3g\n  routes: %s",
-		plural(t.Len(), "step"), t.noise, t.Status(), t.ctrl, t.Cost(), margin, strings.Join(counts, ", "))
-	if len(broken) > 0 {
-		text += fmt.Sprintf("\n  a limit is broken at %s, first at step %d", plural(len(broken), "step"), broken[0])
-	}
-	if len(t.outside) > 0 {
-		text += fmt.Sprintf("\n  %s outside W, the first at step %d", plural(len(t.outside), "disturbance"), t.outside[0])
-	}
-	if t.err != nil {
-		text += "\n  " + t.err.Error()
+	if slices.Contains(routes, Recovered) {
+		text += "; a recovered step has no plan that keeps all limits"
 	}
 	return text
 }

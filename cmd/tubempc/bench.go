@@ -45,6 +45,9 @@ func benchCommand() *cobra.Command {
 				for _, omission := range result.LeftOut {
 					cmd.PrintErrln("tubempc:", omission)
 				}
+				for _, warning := range result.Warnings() {
+					cmd.PrintErrln("tubempc:", warning)
+				}
 			}
 			if len(result.Rows) == 0 {
 				return errors.New("no controller could run")

@@ -28,7 +28,7 @@ func (l *loop) addFlags(cmd *cobra.Command, steps int, method tubempc.Method) {
 	l.addSetpoint(cmd)
 	flags := cmd.Flags()
 	flags.IntVar(&l.steps, "steps", steps, "the number of steps; with a CSV file as --noise, the default is its rows")
-	flags.StringVar(&l.noise, "noise", "uniform", "none, uniform, vertex, or a CSV file of recorded disturbances")
+	flags.StringVar(&l.noise, "noise", "uniform", "none, uniform, vertex, worst, or a CSV file of recorded disturbances")
 	flags.StringVar(&l.plant, "plant", "", "a problem file whose A and B are the real plant's, while the controller keeps its model")
 	flags.IntVar(&l.seed, "seed", 1, "the seed of the noise")
 	flags.StringVar(&l.method, "controller", method.String(), "safe, paper, exact or explicit")
@@ -89,10 +89,12 @@ func (l *loop) disturbances(cmd *cobra.Command) (tubempc.Noise, error) {
 		return tubempc.UniformNoise(l.seed), nil
 	case "vertex":
 		return tubempc.VertexNoise(l.seed), nil
+	case "worst":
+		return tubempc.WorstNoise(), nil
 	}
 	noise, err := tubempc.LoadNoise(l.noise)
 	if err != nil {
-		return noise, fmt.Errorf("--noise takes none, uniform, vertex or a CSV file: %w", err)
+		return noise, fmt.Errorf("--noise takes none, uniform, vertex, worst or a CSV file: %w", err)
 	}
 	if !cmd.Flags().Changed("steps") {
 		l.steps = noise.Len()
@@ -162,6 +164,9 @@ func (l *loop) run(cmd *cobra.Command, problem string, stream func(table.Table) 
 	run, err = simulation.Run(ctrl)
 	finish()
 	l.warn(cmd, run)
+	if stream != nil || cmd.Name() != "simulate" { // otherwise the run's summary says this
+		warnNotOptimal(cmd, run)
+	}
 	return run, err
 }
 
@@ -188,6 +193,13 @@ func (l *loop) warn(cmd *cobra.Command, run tubempc.Trajectory) {
 		cmd.PrintErrln("tubempc: the closed loop diverges; use a terminal set, or a longer horizon")
 	default:
 		cmd.PrintErrln("tubempc: the closed loop diverges; the inputs cannot bring the state back")
+	}
+}
+
+// warnNotOptimal lists the steps that were improved, shifted or recovered.
+func warnNotOptimal(cmd *cobra.Command, run tubempc.Trajectory) {
+	if steps := run.NotOptimal(); len(steps) > 0 {
+		cmd.PrintErrf("tubempc: %d of %d steps were not optimal (%s)\n", len(steps), run.Len(), stepRanges(steps))
 	}
 }
 

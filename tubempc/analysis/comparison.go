@@ -2,8 +2,10 @@ package analysis
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/label"
@@ -20,10 +22,10 @@ type Outcome struct {
 	// Steps is the number of steps taken, and Cost their closed-loop cost.
 	Steps int
 	Cost  float64
-	// Loss is Cost over that of the exact controller on the same disturbances, less 1.
-	// It is NaN unless both runs completed.
+	// Loss is Cost over that of the exact controller with the same noise, less 1. It is NaN unless both
+	// runs completed. Of several exact controllers, it takes the first that was designed for the study's problem.
 	Loss float64
-	// Margin is the least distance to a limit, negative if one was broken.
+	// Margin is the least distance to a limit, negative only if one was broken by more than rounding.
 	Margin float64
 	// Routes counts the steps by how they reached their plan.
 	Routes map[tubempc.Route]int
@@ -37,30 +39,82 @@ type Outcome struct {
 
 var limitKeys = []string{"X", "U", "Y", "XU", "dU"}
 
-func outcomes(names []string, runs []tubempc.Trajectory) []Outcome {
-	exact := slices.IndexFunc(runs, func(run tubempc.Trajectory) bool { return run.Controller().Method() == tubempc.Exact })
-	list := make([]Outcome, len(runs))
-	for i, run := range runs {
-		list[i] = Outcome{Controller: names[i], Status: run.Status(), Steps: run.Len(), Cost: run.Cost(), Loss: missing, Margin: run.Margin(), Routes: map[tubempc.Route]int{}}
-		list[i].Outside = len(run.Outside())
-		if list[i].Violated = list[i].Margin < 0 && len(run.Broken()) > 0; list[i].Violated {
-			list[i].Broken = map[string]int{}
-			for _, key := range limitKeys {
-				if steps := run.Broken(key); len(steps) > 0 {
-					list[i].Broken[key] = len(steps)
-				}
+// notOptimal counts the steps that Trajectory.NotOptimal lists.
+func notOptimal(routes map[tubempc.Route]int) int {
+	return routes[tubempc.Improved] + routes[tubempc.Shifted] + routes[tubempc.Recovered]
+}
+
+// withWarning adds to a table's note the controllers that had steps which were not optimal.
+func withWarning(note string, list []Outcome) string {
+	var names []string
+	steps := map[string]int{}
+	for _, o := range list {
+		if count := notOptimal(o.Routes); count > 0 {
+			if steps[o.Controller] == 0 {
+				names = append(names, o.Controller)
 			}
-		}
-		for _, route := range run.Routes() {
-			list[i].Routes[route]++
+			steps[o.Controller] += count
 		}
 	}
-	if exact >= 0 {
+	if len(names) == 0 {
+		return note
+	}
+	counts := collect(names, func(name string) string { return fmt.Sprintf("%d of “%s”", steps[name], name) })
+	return note + " Warning: some steps were not optimal: " + strings.Join(counts, ", ") + "."
+}
+
+func outcomeOf(name string, run tubempc.Trajectory) Outcome {
+	o := Outcome{
+		Controller: name,
+		Status:     run.Status(),
+		Steps:      run.Len(),
+		Cost:       run.Cost(),
+		Loss:       missing,
+		Margin:     run.Margin(),
+		Routes:     map[tubempc.Route]int{},
+		Outside:    len(run.Outside()),
+	}
+	for _, route := range run.Routes() {
+		o.Routes[route]++
+	}
+	o.Violated = o.Margin < 0 && len(run.Broken()) > 0
+	if !o.Violated {
+		o.Margin = max(o.Margin, 0) // what is left of a negative margin is rounding
+		return o
+	}
+	o.Broken = map[string]int{}
+	for _, key := range limitKeys {
+		if steps := run.Broken(key); len(steps) > 0 {
+			o.Broken[key] = len(steps)
+		}
+	}
+	return o
+}
+
+// outcomes sums up runs, with losses against the one at the index reference, unless that is negative.
+func outcomes(names []string, runs []tubempc.Trajectory, reference int) []Outcome {
+	list := make([]Outcome, len(runs))
+	for i, run := range runs {
+		list[i] = outcomeOf(names[i], run)
+	}
+	if reference >= 0 {
 		for i := range list {
-			list[i].Loss = relativeLoss(list[i], list[exact])
+			list[i].Loss = relativeLoss(list[i], list[reference])
 		}
 	}
 	return list
+}
+
+// reference returns the index of the controller that losses are taken against, or −1 if none is exact.
+func (s *study) reference(controllers []tubempc.Controller) int {
+	exact := func(c tubempc.Controller) bool { return c.Method() == tubempc.Exact }
+	own := slices.IndexFunc(controllers, func(c tubempc.Controller) bool {
+		return exact(c) && len(designDifferences(c.Sets().Problem(), s.problem)) == 0
+	})
+	if own >= 0 {
+		return own
+	}
+	return slices.IndexFunc(controllers, exact)
 }
 
 func relativeLoss(run, exact Outcome) float64 {
@@ -112,16 +166,24 @@ func mishapColumns(list []Outcome) (columns []table.Column) {
 
 // comparedControllers returns the controllers to compare, and a distinct name for each.
 func (s *study) comparedControllers() (controllers []tubempc.Controller, names []string, err error) {
-	controllers = s.controllers
-	for i, ctrl := range controllers {
-		if !equalPlants(ctrl.Sets().Problem(), s.problem) {
-			return nil, nil, invalid("controller %d was not built for this problem; build it from the problem that the study is given", i+1)
+	if len(s.controllers) == 0 {
+		controllers, err = parallel.Map(s.ctx, len(s.methods), nil, func(i int) (tubempc.Controller, error) {
+			return s.controller(s.methods[i])
+		})
+		return controllers, label.Distinct(label.Controllers(controllers)), err
+	}
+	names = label.Controllers(s.controllers)
+	for i, ctrl := range s.controllers {
+		design := ctrl.Sets().Problem()
+		if part := taskDifference(design, s.problem); part != "" {
+			return nil, nil, invalid("controller %d was not built for this problem, as they differ in %s; "+
+				"build it from the study's problem, with at most another W, V or cost", i+1, part)
+		}
+		for _, difference := range designDifferences(design, s.problem) {
+			names[i] += ", " + difference
 		}
 	}
-	if len(controllers) == 0 {
-		controllers, err = parallel.Map(s.ctx, len(s.methods), nil, func(i int) (tubempc.Controller, error) { return s.controller(s.methods[i]) })
-	}
-	return controllers, label.Distinct(label.Controllers(controllers)), err
+	return s.controllers, label.Distinct(names), nil
 }
 
 // ComparisonResult holds one closed loop for each controller.
@@ -150,7 +212,7 @@ func Comparison(ctx context.Context, p tubempc.Problem, options ...Option) (Comp
 	if err != nil {
 		return ComparisonResult{}, err
 	}
-	return ComparisonResult{runs, outcomes(names, runs), noise}, nil
+	return ComparisonResult{runs, outcomes(names, runs, s.reference(controllers)), noise}, nil
 }
 
 const lossNote = "The loss is the cost above the exact controller's. The margin is the least distance to a limit."
@@ -160,9 +222,11 @@ const lossNote = "The loss is the cost above the exact controller's. The margin 
 func (r ComparisonResult) Table() table.Table {
 	var p tubempc.Problem
 	if len(r.Runs) > 0 {
-		p = r.Runs[0].Controller().Sets().Problem()
+		p = r.Runs[0].Problem()
 	}
-	return tabulate("Controllers with "+r.Noise.String(), controllerColumn(r.Outcomes), outcomeColumns(r.Outcomes, p), mishapColumns(r.Outcomes)).WithNote(withCaveat(lossNote, " ", p))
+	list := r.Outcomes
+	t := tabulate("Controllers with "+r.Noise.String(), controllerColumn(list), outcomeColumns(list, p), mishapColumns(list))
+	return t.WithNote(withCaveat(withWarning(lossNote, list), " ", p))
 }
 
 // String prints the table.

@@ -1,9 +1,11 @@
 package analysis
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/datasets"
@@ -16,19 +18,95 @@ import (
 // equalTolerance admits the rounding of sampling a model or of listing a set's facets, and no difference that a person would type.
 const equalTolerance = 1e-9
 
-// equalPlants reports whether two problems have the same dynamics, stage cost, limits, disturbances, sensors and setpoints, however
-// these are written. Their controllers may differ: in the gains, the tube, the terminal set and the horizon.
+// equalPlants reports whether two problems have the same dynamics, stage cost, limits, disturbances, sensors and
+// setpoints, however these are written. Their controllers may differ: in the gains, the tube, the terminal set and
+// the horizon.
 func equalPlants(p, q tubempc.Problem) bool {
+	return taskDifference(p, q) == "" && len(designDifferences(p, q)) == 0
+}
+
+// taskDifference names a part in which two problems differ so that their controllers cannot be compared.
+// It is empty if there is none.
+func taskDifference(p, q tubempc.Problem) string {
 	pa, pb := p.Dynamics()
 	qa, qb := q.Dynamics()
-	ps, qs := p.Spec(), q.Spec()
 	pc, pd := p.Outputs()
 	qc, qd := q.Outputs()
+	ps, qs := p.Spec(), q.Spec()
+	limits := func(s tubempc.Spec) []geom.Polyhedron { return []geom.Polyhedron{s.X, s.U, s.Y, s.XU, s.DU} }
 	equalSetpoint := func(a, b tubempc.Setpoint) bool { return a.Step == b.Step && slices.Equal(a.Value, b.Value) }
-	return slices.EqualFunc([]mat.Matrix{pa, pb, pc, pd, ps.Q, ps.R, ps.S, ps.DR}, []mat.Matrix{qa, qb, qc, qd, qs.Q, qs.R, qs.S, qs.DR}, equalMatrices) &&
-		slices.EqualFunc([]geom.Polyhedron{ps.X, ps.U, ps.Y, ps.XU, ps.DU, ps.V}, []geom.Polyhedron{qs.X, qs.U, qs.Y, qs.XU, qs.DU, qs.V}, equalSets) &&
-		equalDisturbances(ps, qs) && equalMatrices(p.Measurement(), q.Measurement()) && ps.Delay == qs.Delay && slices.Equal(signals.InputBefore(p), signals.InputBefore(q)) &&
-		p.Tracks() == q.Tracks() && slices.EqualFunc(ps.Setpoints, qs.Setpoints, equalSetpoint)
+	switch {
+	case !equalMatrices(pa, qa) || !equalMatrices(pb, qb):
+		return "A or B"
+	case !equalMatrices(pc, qc) || !equalMatrices(pd, qd):
+		return "C or D"
+	case !slices.EqualFunc(limits(ps), limits(qs), equalSets):
+		return "the limits"
+	case !equalMatrices(p.Measurement(), q.Measurement()):
+		return "what is measured"
+	case ps.Delay != qs.Delay:
+		return "the delay"
+	case !slices.Equal(signals.InputBefore(p), signals.InputBefore(q)):
+		return "u0"
+	case p.Tracks() != q.Tracks() || !slices.EqualFunc(ps.Setpoints, qs.Setpoints, equalSetpoint):
+		return "the setpoints"
+	}
+	return ""
+}
+
+// designDifferences lists the sets of noise and the weights in which a design differs from a study's problem,
+// as "W × 0.5", "no dR" or "other Q".
+func designDifferences(design, study tubempc.Problem) (differences []string) {
+	d, s := design.Spec(), study.Spec()
+	if !equalDisturbances(d, s) {
+		if equalMatrices(d.E, s.E) || d.W.Dim() == 0 {
+			differences = append(differences, setDifference("W", d.W, s.W))
+		} else {
+			differences = append(differences, "other W")
+		}
+	}
+	if !equalSets(d.V, s.V) {
+		differences = append(differences, setDifference("V", d.V, s.V))
+	}
+	for _, weight := range []struct {
+		key           string
+		design, study mat.Matrix
+	}{{"Q", d.Q, s.Q}, {"R", d.R, s.R}, {"S", d.S, s.S}, {"dR", d.DR, s.DR}} {
+		if !equalMatrices(weight.design, weight.study) {
+			differences = append(differences, matrixDifference(weight.key, weight.design, weight.study))
+		}
+	}
+	return differences
+}
+
+func setDifference(key string, design, study geom.Polyhedron) string {
+	if design.Dim() == 0 {
+		return "no " + key
+	}
+	size := func(set geom.Polyhedron) float64 {
+		lower, upper, _ := set.Bounds() // none if the set is absent
+		return floats.Norm(slices.Concat(lower, upper), 1)
+	}
+	factor := size(design) / size(study)
+	scaled, err := study.Scale(factor)
+	if err != nil || !equalSets(design, scaled) {
+		return "other " + key
+	}
+	return fmt.Sprintf("%s × %.3g", key, factor)
+}
+
+func matrixDifference(key string, design, study mat.Matrix) string {
+	switch {
+	case design == nil:
+		return "no " + key
+	case study == nil:
+		return "with " + key
+	}
+	factor := mat.Norm(design, 1) / mat.Norm(study, 1)
+	if !equalMatrices(design, linalg.Scaled(factor, study)) {
+		return "other " + key
+	}
+	return fmt.Sprintf("%s × %.3g", key, factor)
 }
 
 // isPaper reports whether the sets are those of the paper's case study, at any horizon and start.
@@ -50,7 +128,7 @@ func equalMatrices(a, b mat.Matrix) bool {
 }
 
 func equalDisturbances(p, q tubempc.Spec) bool {
-	if equalMatrices(p.E, q.E) {
+	if equalMatrices(p.E, q.E) || p.W.Dim() == 0 || q.W.Dim() == 0 {
 		return equalSets(p.W, q.W)
 	}
 	inStateSpace := func(s tubempc.Spec) (geom.Polyhedron, error) {

@@ -62,7 +62,7 @@ func TestComparisonFollowsSetpoints(t *testing.T) {
 
 func TestComparedControllersShareTheProblem(t *testing.T) {
 	p := integrator(`"name": "plain"`)
-	for _, keys := range []string{`"delay": 1`, `"dR": 1`, `"S": 0.1`, `"setpoint": [1]`, `"Y": {"upper": 9}`, `"V": {"lower": -0.01, "upper": 0.01}`} {
+	for _, keys := range []string{`"delay": 1`, `"setpoint": [1]`, `"Y": {"upper": 9}`, `"V": {"lower": -0.01, "upper": 0.01}`} {
 		if _, err := analysis.Comparison(t.Context(), p, analysis.Controllers(must(integrator(keys).Controller()))); !errors.Is(err, tubempc.ErrInvalid) {
 			t.Errorf("a controller with %s gives %v", keys, err)
 		}

@@ -70,9 +70,13 @@ func TestMonteCarloRowsAreSingleSimulations(t *testing.T) {
 	paper, stuck, margin := must(wall.Controller(tubempc.Paper)), 0, math.Inf(1)
 	for _, row := range slices.DeleteFunc(slices.Clone(r.Runs), func(run analysis.MonteCarloRun) bool { return run.Controller != "paper" }) {
 		run, err := tubempc.Simulate(paper, r.Starts[row.Start], 25, row.Noise)
-		if margin = min(margin, run.Margin()); err != nil {
+		if err != nil {
 			stuck++
 		}
+		if len(run.Broken()) > 0 {
+			t.Fatalf("a limit is broken, so the worst margin is not rounding:\n%v", run)
+		}
+		margin = min(margin, max(run.Margin(), 0))
 		near(t, "the cost", row.Cost, run.Cost(), 0)
 		if !slices.EqualFunc(row.Trajectory.States(), run.States(), slices.Equal) {
 			t.Errorf("the kept trajectory is\n%v\nwant\n%v", row.Trajectory, run)

@@ -55,6 +55,7 @@ type Tally struct {
 }
 
 // MonteCarlo runs several controllers from each start with each noise. Losses need Exact among them.
+// A controller that was designed for a larger W than the problem's may have no plan from some starts, and is then stuck.
 //
 // It reads Methods or Controllers, Starts (20 from FeasibleStarts with seed 1), Seeds or Noises
 // (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, KeepTrajectories, With and Progress.
@@ -76,6 +77,7 @@ func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (Mont
 		}
 	}
 	noises := s.noisesOr(seeded(tubempc.VertexNoise, defaultSeeds)...)
+	reference := s.reference(controllers)
 	keep := s.keepTrajectories || s.trajectoryBytes()*float64(len(s.starts)*len(noises)*len(controllers)) <= maxKeptBytes
 	cases, err := parallel.Map(ctx, len(s.starts)*len(noises), s.progress, func(i int) (_ []MonteCarloRun, err error) {
 		start, noise := i/len(noises), noises[i%len(noises)]
@@ -86,7 +88,7 @@ func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (Mont
 			}
 		}
 		rows := make([]MonteCarloRun, len(runs))
-		for j, outcome := range outcomes(names, runs) {
+		for j, outcome := range outcomes(names, runs, reference) {
 			rows[j] = MonteCarloRun{Outcome: outcome, Start: start, Noise: noise}
 			if keep {
 				rows[j].Trajectory = runs[j]
@@ -167,13 +169,16 @@ func (r MonteCarloResult) Table() table.Table {
 			return nil
 		}
 		return r.Starts[run.Start]
-	}), mishapColumns(list)).WithNote(withCaveat(lossNote, " ", r.Problem))
+	}), mishapColumns(list)).WithNote(withCaveat(withWarning(lossNote, list), " ", r.Problem))
 }
 
 // Summary has a row for each of the Tallies.
 func (r MonteCarloResult) Summary() table.Table {
 	list := r.Tallies()
-	mishaps := mishapColumns(collect(list, func(t Tally) Outcome { return Outcome{Routes: t.Routes, Broken: t.Broken, Outside: t.Outside} }))
+	sums := collect(list, func(t Tally) Outcome {
+		return Outcome{Controller: t.Controller, Routes: t.Routes, Broken: t.Broken, Outside: t.Outside}
+	})
+	mishaps := mishapColumns(sums)
 	note := "Costs and losses are those of the runs that completed. A violation is a run that passed a limit by more than rounding."
 	if len(mishaps) > 0 {
 		note += " The columns after the margin count steps."
@@ -188,7 +193,7 @@ func (r MonteCarloResult) Summary() table.Table {
 		table.Floats("mean_loss", collect(list, func(t Tally) float64 { return t.MeanLoss })).WithHeading("mean loss").AsPercent(),
 		table.Floats("worst_loss", collect(list, func(t Tally) float64 { return t.WorstLoss })).WithHeading("worst loss").AsPercent(),
 		table.Floats("worst_margin", collect(list, func(t Tally) float64 { return t.WorstMargin })).WithHeading("worst margin").WithScale(marginScale(r.Problem)),
-	}, routeColumns(collect(list, func(t Tally) map[tubempc.Route]int { return t.Routes })), mishaps).WithNote(withCaveat(note, " ", r.Problem))
+	}, routeColumns(collect(list, func(t Tally) map[tubempc.Route]int { return t.Routes })), mishaps).WithNote(withCaveat(withWarning(note, sums), " ", r.Problem))
 }
 
 // String prints the summary.

@@ -36,6 +36,7 @@ type settings struct {
 	starts               [][]float64
 	noises               []tubempc.Noise
 	plant                tubempc.Plant
+	varyingPlant         tubempc.VaryingPlant
 	setpoints            []tubempc.Setpoint
 	keepTrajectories     bool
 	steps, rounds        int
@@ -81,7 +82,8 @@ func Methods(methods ...tubempc.Method) Option {
 }
 
 // Controllers gives Comparison, MonteCarlo and SideBySide ready-made controllers in place of Methods, such as those of
-// tubempc.NewController. They must have been built for the study's plant, cost, limits and disturbances.
+// tubempc.NewController. They must have been built for the study's plant and limits. They may have been designed
+// for another W, V or cost, which their names then say: all get the noise of the study's problem, and are charged its cost.
 func Controllers(controllers ...tubempc.Controller) Option {
 	controllers = slices.Clone(controllers)
 	return func(s *settings) error {
@@ -144,7 +146,7 @@ func Starts(starts ...[]float64) Option {
 	}
 }
 
-// Noises lists the sources of disturbances.
+// Noises lists the sources of disturbances. With tubempc.WorstNoise, each controller gets its own.
 func Noises(noises ...tubempc.Noise) Option {
 	noises = slices.Clone(noises)
 	return func(s *settings) error {
@@ -179,7 +181,15 @@ func seeded(kind func(seed int) tubempc.Noise, count int) []tubempc.Noise {
 // on top of the noise. It is called from several goroutines.
 func Plant(plant tubempc.Plant) Option {
 	return func(s *settings) error {
-		s.plant = plant
+		s.plant, s.varyingPlant = plant, nil
+		return nil
+	}
+}
+
+// VaryingPlant is Plant for one that depends on the step, or on the seed of each run's noise.
+func VaryingPlant(plant tubempc.VaryingPlant) Option {
+	return func(s *settings) error {
+		s.plant, s.varyingPlant = nil, plant
 		return nil
 	}
 }

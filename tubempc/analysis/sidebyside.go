@@ -1,12 +1,10 @@
 package analysis
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
-	"runtime"
 	"slices"
 
 	"github.com/tubempc/tubempc/geom"
@@ -37,8 +35,9 @@ type SideBySideRow struct {
 	// Volume is that of the whole feasible set, or +Inf if that is cut off. With one or two states it is measured from inside,
 	// to about 0.1%, and VolumeError is NaN. With up to six it is an estimate from random rays, with that standard error. With more it is NaN.
 	Volume, VolumeError float64
-	// MeanNs and WorstNs are the time per step on the first closed loop, as in Timing. They are NaN if it has no step.
-	MeanNs, WorstNs float64
+	// MeanNs and WorstNs are the time per step on the first closed loop, and Spread says how well its repetitions
+	// agree, as in Timing. They are NaN if it has no step.
+	MeanNs, WorstNs, Spread float64
 }
 
 const (
@@ -93,15 +92,11 @@ func SideBySide(ctx context.Context, p tubempc.Problem, options ...Option) (Side
 	if err != nil {
 		return SideBySideResult{}, err
 	}
-	for i, ctrl := range controllers {
-		times, err := parallel.Await(ctx, func() ([2]float64, error) {
-			return s.stepTimes(ctrl, r.MonteCarlo.Starts[0], r.MonteCarlo.Runs[0].Noise)
-		})
-		if err != nil {
-			return SideBySideResult{}, err
-		}
-		r.Rows[i].Tally, r.Rows[i].MeanNs, r.Rows[i].WorstNs = r.MonteCarlo.tally(names[i]), times[0], times[1]
-		s.phase(2, phases)(i+1, len(controllers))
+	for i, name := range names {
+		r.Rows[i].Tally = r.MonteCarlo.tally(name)
+	}
+	if err := s.timeRows(r, controllers, s.phase(2, phases)); err != nil {
+		return SideBySideResult{}, err
 	}
 	return r, nil
 }
@@ -177,24 +172,41 @@ func (s *study) ceiling() (ceiling geom.ControlInvariantSet, volume float64, err
 	return ceiling, volume, err
 }
 
-// stepTimes returns the mean and the worst time of the steps that a closed loop took.
-func (s *study) stepTimes(ctrl tubempc.Controller, x0 []float64, noise tubempc.Noise) ([2]float64, error) {
-	none := [2]float64{missing, missing}
-	run, err := s.simulate(ctrl, x0, noise)
-	if err != nil || run.Len() == 0 {
-		return none, err
+// timeRows sets the times of each row, from its controller's first closed loop.
+func (s *study) timeRows(r SideBySideResult, controllers []tubempc.Controller, report func(done, total int)) error {
+	var watches []*stopwatch
+	var timed []*SideBySideRow
+	for i, ctrl := range controllers {
+		row := &r.Rows[i]
+		row.MeanNs, row.WorstNs, row.Spread = missing, missing, missing
+		run, err := parallel.Await(s.ctx, func() (tubempc.Trajectory, error) {
+			return s.simulate(ctrl, r.MonteCarlo.Starts[0], r.MonteCarlo.Runs[0].Noise)
+		})
+		if err != nil {
+			return err
+		}
+		if run.Len() == 0 {
+			continue
+		}
+		watch, err := newStopwatch(run)
+		if err != nil {
+			return err
+		}
+		watches = append(watches, watch)
+		timed = append(timed, row)
 	}
-	r := replay{ctx: s.ctx}
-	if r.runner, r.steps, err = signals.Replay(run); err != nil {
-		return none, err
+	if err := measure(s.ctx, watches, func(rounds int) { report(rounds, timingRounds) }); err != nil {
+		return err
 	}
-	runtime.GC() // so that no collection runs beside the measurement
-	mean := r.mean()
-	return [2]float64{mean, max(r.worst(), mean)}, cmp.Or(s.ctx.Err(), r.err)
+	for i, row := range timed {
+		times := watches[i].row()
+		row.MeanNs, row.WorstNs, row.Spread = times.MeanNs, times.WorstNs, times.Spread
+	}
+	return nil
 }
 
 // Table has a row for each controller, with the columns controller, volume, volume_error, of_ceiling,
-// area (of the slice), runs, failed, violations, worst_margin, mean_cost, meanNs and worstNs.
+// area (of the slice), runs, failed, violations, worst_margin, mean_cost, meanNs, worstNs and not_optimal (steps).
 // With one or two states it leaves out volume_error and area.
 func (r SideBySideResult) Table() table.Table {
 	number := func(name string, cell func(SideBySideRow) float64) table.Column {
@@ -206,6 +218,18 @@ func (r SideBySideResult) Table() table.Table {
 	note := "The volume is that of the feasible set. A failed run diverged or got stuck, and is left out of the cost. A violation is a run that broke a limit."
 	if r.CeilingVolume > 0 && !math.IsInf(r.CeilingVolume, 1) {
 		note += fmt.Sprintf(" No controller is safe outside the ceiling, whose volume is %s%.4g.", map[bool]string{false: "at most "}[r.Ceiling.Converged()], r.CeilingVolume)
+	}
+	note = withWarning(note, collect(r.Rows, func(row SideBySideRow) Outcome {
+		return Outcome{Controller: row.Controller, Routes: row.Routes}
+	}))
+	var unsteady []string
+	for _, row := range r.Rows {
+		if row.Spread > steadySpread {
+			unsteady = append(unsteady, "“"+row.Controller+"”")
+		}
+	}
+	if len(unsteady) > 0 {
+		note += " " + spreadWarning(unsteady)
 	}
 	columns := []table.Column{
 		table.Strings("controller", collect(r.Rows, func(row SideBySideRow) string { return row.Controller })),
@@ -230,6 +254,7 @@ func (r SideBySideResult) Table() table.Table {
 		number("mean_cost", func(row SideBySideRow) float64 { return row.MeanCost }).WithHeading("mean cost"),
 		number("meanNs", func(row SideBySideRow) float64 { return row.MeanNs }).WithHeading("mean (ns)"),
 		number("worstNs", func(row SideBySideRow) float64 { return row.WorstNs }).WithHeading("worst (ns)"),
+		count("not_optimal", func(row SideBySideRow) int { return notOptimal(row.Routes) }).WithHeading("not optimal"),
 	}
 	if n, _ := r.MonteCarlo.Problem.Dims(); n <= 2 {
 		columns = slices.DeleteFunc(columns, func(c table.Column) bool { return c.Name() == "volume_error" || c.Name() == "area" })

@@ -99,12 +99,13 @@ func (s *study) checkState(what string, x []float64) error {
 	return nil
 }
 
-// noisesOr returns the chosen noises or else the given ones, which without W and V are all the same.
+// noisesOr returns the chosen noises or else the given ones, which without W and V are all the same,
+// unless a plant reads their seeds.
 func (s *study) noisesOr(defaults ...tubempc.Noise) []tubempc.Noise {
 	switch {
 	case len(s.noises) > 0:
 		return s.noises
-	case !signals.Disturbed(s.problem):
+	case !signals.Disturbed(s.problem) && s.varyingPlant == nil:
 		return []tubempc.Noise{tubempc.NoNoise()}
 	}
 	return defaults
@@ -143,7 +144,16 @@ func (s *study) loopSteps() int {
 
 // simulate returns an error only if the run could not begin. How it ended is in the trajectory.
 func (s *study) simulate(ctrl tubempc.Controller, x0 []float64, noise tubempc.Noise) (tubempc.Trajectory, error) {
-	run, err := tubempc.Simulation{Start: x0, Steps: s.loopSteps(), Noise: noise, Plant: s.plant, Setpoints: s.setpoints}.Run(ctrl)
+	simulation := tubempc.Simulation{
+		Problem:      s.problem,
+		Start:        x0,
+		Steps:        s.loopSteps(),
+		Noise:        noise,
+		Plant:        s.plant,
+		VaryingPlant: s.varyingPlant,
+		Setpoints:    s.setpoints,
+	}
+	run, err := simulation.Run(ctrl)
 	if run.Err() != nil && (!errors.Is(err, tubempc.ErrInvalid) || errors.Is(err, tubempc.ErrLaw)) { // a faulty Plant is no result
 		return run, nil
 	}

@@ -5,27 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"runtime"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
-const (
-	timedSteps = 20
-	// A batch of closed loops lasts at least batchTime, next to which reading the clock costs nothing.
-	batchTime = 2 * time.Millisecond
-	// Each figure is a median of at least minRepeats measurements, and of as many as fit in repeatTime.
-	minRepeats = 3
-	maxRepeats = 501
-	repeatTime = 25 * time.Millisecond
-)
+const timedSteps = 20
 
 // TimingResult is the time per closed-loop step of several controllers and horizons.
 type TimingResult struct {
@@ -42,11 +30,16 @@ type TimingRow struct {
 	Method  tubempc.Method
 	Horizon int
 	// MeanNs is the mean over the steps, and WorstNs the slowest of them, in nanoseconds.
+	// Each step counts with the least time of its repetitions.
 	MeanNs, WorstNs float64
 	// Allocs is the number of allocations per step.
 	Allocs float64
 	// Status is Completed, or Diverged for a run that has an input for every step but runs away.
 	Status tubempc.Status
+	// Spread is the mean time in the slowest round of repetitions over MeanNs. On an idle machine it is near 1.
+	Spread float64
+	// NotOptimal counts the steps that ended without an optimal plan, and so may have done less work.
+	NotOptimal int
 }
 
 // Omission is a case that a study could not run, and why.
@@ -63,8 +56,8 @@ func (o Omission) String() string {
 
 // Timing measures the time per step of Controller.Runner on a closed loop from the start, the first step
 // included. The states are recorded first and then replayed, so that set-up and the plant's simulation are not
-// counted. The mean comes from batches of whole closed loops. The worst step is the largest of the steps'
-// medians over many repeats, less the cost of the clock. Nothing else should run meanwhile.
+// counted. Each step counts with the least time of many repetitions, less the cost of the clock. These are spread
+// over three rounds, and the result warns if the rounds disagree. Nothing else should run meanwhile.
 //
 // It reads Methods, Horizons (10, 20, 30, 50, 70, 100 and the problem's N), Steps (20), the first
 // of Starts and of Noises (uniform, seed 1), With and Progress.
@@ -81,14 +74,17 @@ func Timing(ctx context.Context, p tubempc.Problem, options ...Option) (TimingRe
 		}
 	}
 	result := TimingResult{Problem: p, Steps: s.steps, Machine: fmt.Sprintf("%s/%s, %d cores, %s", runtime.GOOS, runtime.GOARCH, runtime.GOMAXPROCS(0), runtime.Version())}
-	total := len(s.methods) * len(horizons)
+	cases := len(s.methods) * len(horizons)
+	total := cases + timingRounds
 	s.report(0, total)
+	var watches []*stopwatch
 	for i, method := range s.methods {
 		var tooLarge error // a longer horizon only makes it larger
 		for j, n := range horizons {
-			row, err := TimingRow{}, tooLarge
+			var watch *stopwatch
+			err := tooLarge
 			if err == nil {
-				row, err = parallel.Await(ctx, func() (TimingRow, error) { return s.time(method, n) })
+				watch, err = parallel.Await(ctx, func() (*stopwatch, error) { return s.timedLoop(method, n) })
 			}
 			switch {
 			case ctx.Err() != nil:
@@ -98,7 +94,7 @@ func Timing(ctx context.Context, p tubempc.Problem, options ...Option) (TimingRe
 			case err != nil:
 				result.LeftOut = append(result.LeftOut, Omission{method, n, err})
 			default:
-				result.Rows = append(result.Rows, row)
+				watches = append(watches, watch)
 			}
 			if errors.Is(err, tubempc.ErrLimit) {
 				tooLarge = err
@@ -106,121 +102,56 @@ func Timing(ctx context.Context, p tubempc.Problem, options ...Option) (TimingRe
 			s.report(i*len(horizons)+j+1, total)
 		}
 	}
+	if err := measure(ctx, watches, func(rounds int) { s.report(cases+rounds, total) }); err != nil {
+		return TimingResult{}, err
+	}
+	result.Rows = collect(watches, (*stopwatch).row)
 	return result, nil
 }
 
-func (s *study) time(method tubempc.Method, horizon int) (TimingRow, error) {
+// timedLoop simulates the closed loop whose steps are to be timed.
+func (s *study) timedLoop(method tubempc.Method, horizon int) (*stopwatch, error) {
 	// Algorithm 1 gives inputs even where the problem has no solution, but that is not the same work.
 	if _, err := s.sets.Solve(s.starts[0], tubempc.Horizon(horizon)); err != nil {
-		return TimingRow{}, err
+		return nil, err
 	}
 	ctrl, err := s.controller(method, tubempc.Horizon(horizon))
 	if err != nil {
-		return TimingRow{}, err
+		return nil, err
 	}
 	run, err := tubempc.Simulate(ctrl, s.starts[0], s.steps, s.noisesOr(tubempc.UniformNoise(1))[0])
 	if err != nil {
-		return TimingRow{}, err
+		return nil, err
 	}
-	r := replay{ctx: s.ctx}
-	if r.runner, r.steps, err = signals.Replay(run); err != nil {
-		return TimingRow{}, err
-	}
-	runtime.GC() // so that no collection runs beside the measurement
-	row := TimingRow{Method: method, Horizon: horizon, Status: run.Status(), Allocs: r.allocations(), MeanNs: r.mean()}
-	row.WorstNs = max(r.worst(), row.MeanNs)
-	return row, r.err
+	return newStopwatch(run)
 }
 
-// replay feeds recorded measurements and setpoints to a runner.
-type replay struct {
-	ctx    context.Context
-	runner *tubempc.Runner
-	steps  []signals.Given
-	err    error
-}
-
-func (r *replay) step(given signals.Given) {
-	if err := given.Step(r.runner); err != nil {
-		r.err = err
-	}
-}
-
-// batch returns the nanoseconds that some resets take, each followed by the steps.
-func (r *replay) batch(loops int, steps []signals.Given) float64 {
-	start := time.Now()
-	for range loops {
-		r.runner.Reset()
-		for _, given := range steps {
-			r.step(given)
+// Warnings says which times disagreed between the rounds, and which loops had steps that were not optimal.
+func (r TimingResult) Warnings() (warnings []string) {
+	var unsteady, unfinished []string
+	for _, row := range r.Rows {
+		name := fmt.Sprintf("%v at N = %d", row.Method, row.Horizon)
+		if row.Spread > steadySpread {
+			unsteady = append(unsteady, name)
+		}
+		if row.NotOptimal > 0 {
+			unfinished = append(unfinished, name)
 		}
 	}
-	return float64(time.Since(start))
-}
-
-func (r *replay) repeat(measure func()) {
-	start := time.Now()
-	for i := 0; i < maxRepeats && r.ctx.Err() == nil && (i < minRepeats || time.Since(start) < repeatTime); i++ {
-		measure()
+	if len(unsteady) > 0 {
+		warnings = append(warnings, spreadWarning(unsteady))
 	}
-}
-
-func (r *replay) mean() float64 {
-	loops := 1
-	for r.batch(loops, r.steps) < float64(batchTime) {
-		loops *= 2
+	if len(unfinished) > 0 {
+		warnings = append(warnings, "Warning: some steps were not optimal for "+strings.Join(unfinished, ", ")+".")
 	}
-	var full, resets []float64
-	r.repeat(func() {
-		full, resets = append(full, r.batch(loops, r.steps)), append(resets, r.batch(loops, nil))
-	})
-	return (median(full) - median(resets)) / float64(loops*len(r.steps))
+	return warnings
 }
 
-func (r *replay) worst() float64 {
-	steps, clock := make([][]float64, len(r.steps)), []float64(nil)
-	r.repeat(func() {
-		r.runner.Reset()
-		for i, given := range r.steps {
-			start := time.Now()
-			r.step(given)
-			elapsed := time.Since(start)
-			steps[i] = append(steps[i], float64(elapsed))
-		}
-		start := time.Now()
-		elapsed := time.Since(start)
-		clock = append(clock, float64(elapsed))
-	})
-	return slices.Max(collect(steps, median)) - median(clock)
-}
-
-// allocations takes the least of a few counts, as the runtime's counter includes other goroutines.
-func (r *replay) allocations() float64 {
-	least := math.Inf(1)
-	var before, after runtime.MemStats
-	for i := 0; i < minRepeats && least > 0; i++ {
-		r.runner.Reset()
-		runtime.ReadMemStats(&before)
-		for _, given := range r.steps {
-			r.step(given)
-		}
-		runtime.ReadMemStats(&after)
-		least = min(least, float64(after.Mallocs-before.Mallocs))
-	}
-	return least / float64(len(r.steps))
-}
-
-func median(values []float64) float64 {
-	if len(values) == 0 {
-		return missing
-	}
-	slices.Sort(values)
-	return values[len(values)/2]
-}
-
-// Table has the columns controller, horizon, meanNs, worstNs, allocs and status. Its note lists what was left out.
+// Table has the columns controller, horizon, meanNs, worstNs, allocs, status, spread and notOptimal.
+// Its note lists what was left out, and the Warnings.
 func (r TimingResult) Table() table.Table {
 	note := append([]string{fmt.Sprintf("%d steps on %s.", r.Steps, r.Machine)}, collect(r.LeftOut, Omission.String)...)
+	note = append(note, r.Warnings()...)
 	return tabulate("Time per closed-loop step", []table.Column{
 		table.Strings("controller", collect(r.Rows, func(t TimingRow) string { return t.Method.String() })),
 		table.Ints("horizon", collect(r.Rows, func(t TimingRow) int { return t.Horizon })),
@@ -228,6 +159,8 @@ func (r TimingResult) Table() table.Table {
 		table.Floats("worstNs", collect(r.Rows, func(t TimingRow) float64 { return t.WorstNs })).WithHeading("worst (ns)"),
 		table.Floats("allocs", collect(r.Rows, func(t TimingRow) float64 { return t.Allocs })).WithHeading("allocations"),
 		table.Strings("status", collect(r.Rows, func(t TimingRow) string { return t.Status.String() })),
+		table.Floats("spread", collect(r.Rows, func(t TimingRow) float64 { return t.Spread })),
+		table.Ints("notOptimal", collect(r.Rows, func(t TimingRow) int { return t.NotOptimal })).WithHeading("not optimal"),
 	}).WithNote(withCaveat(strings.Join(note, "\n"), "\n", r.Problem))
 }
 

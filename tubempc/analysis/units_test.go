@@ -1,7 +1,6 @@
 package analysis_test
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -99,8 +98,9 @@ func TestViolationsAreJudgedAgainstTheLimit(t *testing.T) {
 func TestPlantsThatDifferInTinyNumbersAreNotEqual(t *testing.T) {
 	p := inUnits(oneState(), []float64{1e8}, []float64{1e8})
 	other := must(must(p.With(func(s *tubempc.Spec) { s.R = linalg.Scaled(2, s.R) })).Controller())
-	if _, err := analysis.Comparison(t.Context(), p, analysis.Controllers(other)); !errors.Is(err, tubempc.ErrInvalid) {
-		t.Errorf("a controller for another R: the error is %v", err)
+	r := must(analysis.Comparison(t.Context(), p, analysis.Controllers(other)))
+	if name := r.Outcomes[0].Controller; name != "safe, R × 2" {
+		t.Errorf("a controller for another R is called %q", name)
 	}
 	if _, err := analysis.Comparison(t.Context(), p, analysis.Controllers(must(p.Controller()))); err != nil {
 		t.Error(err)
