@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"html"
 	"regexp"
 	"strings"
 )
@@ -26,11 +27,28 @@ type cellOutput struct {
 	Stream  string       `json:"name"`
 	Text    notebookText `json:"text"`
 	Message string       `json:"evalue"`
+	Data    struct {
+		HTML notebookText `json:"text/html"`
+	}
 }
 
 // abnormalExit is the line that GoNB prints when a cell's program or shell command fails.
-// Jupyter does not hear of that: to it, only a cell that does not compile is an error.
+// For a shell command that is the only sign: Jupyter is told of no error.
 var abnormalExit = regexp.MustCompile(`(?m)(exit status \d+|^signal: .+)$`)
+
+var (
+	// compilerError matches a line of GoNB's HTML from the error's place to the end of its text.
+	compilerError = regexp.MustCompile(`<span class="gonb-err-hover-area">.*?</span></span>[^<]*`)
+	htmlTag       = regexp.MustCompile(`<[^>]*>`)
+)
+
+// compilerErrors returns, as lines of text, the compiler's errors that GoNB has displayed as HTML.
+func compilerErrors(page string) (lines string) {
+	for _, match := range compilerError.FindAllString(page, -1) {
+		lines += html.UnescapeString(htmlTag.ReplaceAllString(match, "")) + "\n"
+	}
+	return lines
+}
 
 // checkCells returns an error for the first cell of an executed notebook that failed.
 func checkCells(file []byte) error {
@@ -53,9 +71,13 @@ func checkCells(file []byte) error {
 			switch {
 			case output.Type == "error":
 				failed = true
-				complaint += output.Message + "\n"
+				if !strings.Contains(complaint, output.Message) {
+					complaint += output.Message + "\n"
+				}
 			case output.Stream == "stderr":
 				complaint += string(output.Text)
+			default:
+				complaint += compilerErrors(string(output.Data.HTML))
 			}
 		}
 		if failed || abnormalExit.MatchString(complaint) {

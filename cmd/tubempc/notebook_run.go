@@ -14,7 +14,6 @@ import (
 	"runtime"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -187,11 +186,11 @@ func (r notebookRunner) run(ctx context.Context, path string) (string, error) {
 func (r notebookRunner) execute(ctx context.Context, path string) ([]byte, error) {
 	// With --allow-errors it is checkCells that reports every kind of failure, and not a Python traceback.
 	args := []string{"nbconvert", "--to=notebook", "--execute", "--stdout", "--allow-errors"}
-	if !setsOption(r.options, "record_timing") {
-		args = append(args, "--ExecutePreprocessor.record_timing=False")
-	}
-	if !setsOption(r.options, ".timeout") {
-		args = append(args, fmt.Sprint("--ExecutePreprocessor.timeout=", cellSeconds))
+	for _, setting := range []string{"kernel_name=gonb", "record_timing=False", fmt.Sprint("timeout=", cellSeconds)} {
+		option, _, _ := strings.Cut(setting, "=")
+		if !setsOption(r.options, "."+option) {
+			args = append(args, "--ExecutePreprocessor."+setting)
+		}
 	}
 	// nbconvert takes a name as a pattern, so the notebook goes in on standard input.
 	source, err := os.Open(path)
@@ -205,11 +204,15 @@ func (r notebookRunner) execute(ctx context.Context, path string) ([]byte, error
 	nbconvert.Env = append(nbconvert.Environ(), r.environment...)
 	nbconvert.Stdin = source
 	nbconvert.Stderr = &log
-	nbconvert.Cancel = func() error { return nbconvert.Process.Signal(syscall.SIGTERM) }
+	interruptOnce(nbconvert) // on any other signal it would leave its kernel running
 	nbconvert.WaitDelay = shutdownWait
 	result, err := nbconvert.Output()
 	if err != nil {
-		return nil, fmt.Errorf("jupyter nbconvert: %w\n%s", err, bytes.TrimSpace(log.Bytes()))
+		return nil, fmt.Errorf("jupyter nbconvert: %w\n%s", err, bytes.TrimSpace(logNoise.ReplaceAll(log.Bytes(), nil)))
 	}
 	return result, nil
 }
+
+// logNoise matches what buries the cause in nbconvert's log: all that precedes a timeout,
+// Python's call stacks, and GoNB's lines of information.
+var logNoise = regexp.MustCompile(`(?m)\A(?s:.*)CellTimeoutError: |^Traceback .*\n(  .*\n)*|^I\d{4} .*\n`)

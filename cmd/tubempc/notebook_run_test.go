@@ -3,6 +3,8 @@
 package main
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -59,10 +61,13 @@ func TestRunKeepsANotebookThatFails(t *testing.T) {
 	for want, script := range map[string]string{
 		"cell 3 failed:\nundefined: x": prints(`{"output_type": "error", "evalue": "undefined: x"}`),
 		"cell 3 failed:\nError: no":    prints(`{"name": "stderr", "text": ["Error: no plan\n", "exit status 1\n"]}`),
-		"signal: killed":               prints(`{"name": "stderr", "text": "signal: killed\n"}`),
-		"Kernel died":                  `printf '{"cells": ['; echo Kernel died >&2; exit 1`,
-		"gave no notebook":             `printf '{"cells": ['`,
-		"without cells":                `echo {}`,
+		"Line 2 a < b\nno build": prints(`{"data": {"text/html": ["<span class=\"gonb-err-hover-area\">",
+			"<span>Line 2 </span></span>a &lt; b<div>"]}}, {"output_type": "error", "evalue": "no build"}`),
+		"1\nA cell timed out": `printf 'noise\nnbclient.CellTimeoutError: A cell timed out' >&2; exit 1`,
+		"signal: killed":      prints(`{"name": "stderr", "text": "signal: killed\n"}`),
+		"1\nKernel died":      `printf '{"cells": ['; printf 'Traceback (last):\n  File\nKernel died' >&2; exit 1`,
+		"gave no notebook":    `printf '{"cells": ['`,
+		"without cells":       `echo {}`,
 	} {
 		t.Run(want, func(t *testing.T) {
 			// The script fails for the tour, which is told by its content.
@@ -85,6 +90,18 @@ func TestRunKeepsEditsMadeMeanwhile(t *testing.T) {
 		t.Errorf("the edit is lost, or not reported: %v", err)
 	}
 	wantEachIn(t, stderr, "changed while it ran")
+}
+
+// nbconvert ends its kernel on an interrupt, and on no other signal.
+func TestRunPassesAnInterruptOn(t *testing.T) {
+	withNbconvert(t, `trap 'echo yes >cleaned; kill $!; exit 1' INT
+/bin/sleep 60 >/dev/null 2>&1 &
+kill -TERM $PPID
+wait`)
+	_, _, err := execute("notebook --run")
+	if !errors.Is(err, context.Canceled) || read(t, "cleaned") != "yes\n" || read(t, "01-tour.ipynb") != "{}" {
+		t.Errorf("the run ended with %v", err)
+	}
 }
 
 func TestRunRefusesBeforeItBuilds(t *testing.T) {
