@@ -3,6 +3,7 @@
 // docs/codegen.md has its interface, sizes and times.
 //
 // The solver is the C in the folder c. [Generate] leaves out what a problem does not use, and adds its data.
+// It runs no compiler, so run the self-test before you rely on the code.
 package codegen
 
 import (

@@ -16,10 +16,13 @@ var (
 	validName = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_]{0,39}$`)
 	ownName   = regexp.MustCompile(`\b(mpc(_|\b)|MPC_)`)
 	// A header or a module of such a name would hide the standard one, or could not be imported.
-	takenNames = strings.Fields(`alloca assert complex ctype endian errno features fenv float inttypes limits locale math newlib setjmp signal stdarg stdbool stddef stdint stdio
-		stdlib string strings time unistd wchar arduino readme mex matrix tmwtypes copy copyreg pickle multiprocessing
-		collections ctypes enum functools io operator os random re select shlex shutil struct subprocess sys tempfile threading types
-		and as async await break class continue def del elif else except false finally for from global if import in is lambda none nonlocal not or pass raise return true try while with yield`)
+	takenNames = strings.Fields(`
+		alloca assert complex ctype endian errno features fenv float inttypes limits locale math newlib setjmp signal
+		stdarg stdbool stddef stdint stdio stdlib string strings time unistd wchar arduino readme mex
+		collections ctypes enum functools io operator os random re select shlex shutil struct subprocess sys
+		tempfile threading types
+		and as async await break class continue def del elif else except false finally for from global if import in
+		is lambda none nonlocal not or pass raise return true try while with yield`)
 )
 
 func checkName(name string) error {
@@ -27,7 +30,8 @@ func checkName(name string) error {
 	case !validName.MatchString(name):
 		return fail(tubempc.ErrInvalid, "the name is %q; give up to 40 letters, digits and underscores that start with a letter, such as motor_mpc", name)
 	case slices.Contains(takenNames, strings.ToLower(name)):
-		return fail(tubempc.ErrInvalid, "the name %s is taken in C, Python or MATLAB; choose another, such as %[1]s_mpc", name)
+		return fail(tubempc.ErrInvalid,
+			"the name %s is taken in C, Python or MATLAB; choose another, such as %[1]s_mpc", name)
 	}
 	return nil
 }
@@ -106,7 +110,9 @@ func (g *generator) withLabels(text string) string {
 		python += fmt.Sprintf("%s = %d\n", v.macro, len(v.labels))
 	}
 	python += "\nREAL = ctypes.c_" + g.realName()
-	return strings.NewReplacer("/* @interface */\n", c, "# @interface", python, "@real", g.realName(), "@about", about, "@entries", table).Replace(text)
+	markers := strings.NewReplacer("/* @interface */\n", c, "# @interface", python,
+		"@real", g.realName(), "@about", about, "@entries", table)
+	return markers.Replace(text)
 }
 
 func (g *generator) realName() string {
@@ -123,7 +129,8 @@ func (g *generator) withSizes(header string) string {
 	for _, word := range identifiers(header) {
 		name, prefixed := strings.CutPrefix(word, "MPC_")
 		if _, known := g.data.counts[name]; prefixed && known && !slices.Contains(defined, name) {
-			lines, defined = append(lines, fmt.Sprintf("#define %s %d", word, g.data.length(name))), append(defined, name)
+			lines = append(lines, fmt.Sprintf("#define %s %d", word, g.data.length(name)))
+			defined = append(defined, name)
 		}
 	}
 	return strings.Replace(header, "/* @sizes */", strings.Join(lines, "\n"), 1)

@@ -39,7 +39,7 @@ func (g *generator) describeSets() {
 	} {
 		g.features[feature] = slices.ContainsFunc(sets, has)
 	}
-	d.counts["HINTS"] = 0
+	d.counts["HINTS"] = 0 // the header needs it even without a set
 	for _, z := range sets {
 		d.counts["HINTS"], d.counts["GENERATORS"] = max(d.counts["HINTS"], 1+len(z.Factors)), max(d.counts["GENERATORS"], len(z.Generators))
 	}

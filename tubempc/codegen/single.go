@@ -28,8 +28,15 @@ type precision struct {
 // doublePrecision returns the tolerances of packages activeset, safe and formulate.
 func (g *generator) doublePrecision() precision {
 	given := g.Wiring.GivenLimits.Offsets
-	return precision{feasible: activeset.FeasibleTolerance, shift: shiftTolerance, polish: g.Horizon.Model.Polish,
-		testRounding: 1e-8, limits: g.Wiring.Limits, givenOffsets: given, givenBounds: linalg.Times(1+saturationTolerance, given)}
+	return precision{
+		feasible:     activeset.FeasibleTolerance,
+		shift:        shiftTolerance,
+		polish:       g.Horizon.Model.Polish,
+		testRounding: 1e-8,
+		limits:       g.Wiring.Limits,
+		givenOffsets: given,
+		givenBounds:  linalg.Times(1+saturationTolerance, given),
+	}
 }
 
 const (
@@ -71,8 +78,17 @@ func (g *generator) tighten() error {
 		return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: rounding could take %.2g%% of what the tube leaves of the limit %s, and %g%% is allowed. %s",
 			100*share, limits[max(slices.Index(r.shares, share), 0)].Text, 100*maxShare, singleCure)
 	}
-	p := precision{feasible: r.feasible, shift: r.shift, polish: r.feasible, testRounding: 4 * unitRounding, limits: limits,
-		share: share, stateRanges: r.ranges.signals[:g.Wiring.States], setpointRanges: r.ranges.setpoints, inputTerms: r.inputTerms}
+	p := precision{
+		feasible:       r.feasible,
+		shift:          r.shift,
+		polish:         r.feasible,
+		testRounding:   fourRoundings,
+		limits:         limits,
+		share:          share,
+		stateRanges:    r.ranges.signals[:g.Wiring.States],
+		setpointRanges: r.ranges.setpoints,
+		inputTerms:     r.inputTerms,
+	}
 	form := g.Wiring.Spec
 	form.Limits = slices.Clone(limits)
 	for i, l := range limits {

@@ -131,8 +131,9 @@ func (g *generator) link(files ...string) (text string, dataBytes int) {
 	// Each definition comes before its uses, so one pass from the end finds all that are needed.
 	var kept []string
 	needed, used := map[string]bool{}, false
+	isNeeded := func(name string) bool { return needed[name] || isPublic(name) }
 	for _, p := range slices.Backward(list) {
-		keep := p.defines == nil || slices.ContainsFunc(p.defines, func(name string) bool { return needed[name] || isPublic(name) })
+		keep := p.defines == nil || slices.ContainsFunc(p.defines, isNeeded)
 		if p.heading {
 			keep, used = used, false
 		} else if keep {

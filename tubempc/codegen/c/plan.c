@@ -71,8 +71,8 @@ static int shift_plan(mpc_plan *next, const mpc_plan *last, const real *x, real 
 }
 
 /* Moves the held plan towards the solver's, as far as keeps the limits and lowers the cost, and reports whether it
- * moved. Both satisfy the dynamics and the tube constraint, so all plans between do. The solver's plan is overwritten.
- */
+ * moved. Both satisfy the dynamics and the tube constraint, so all plans between do. The solver's plan is
+ * overwritten. */
 static int line_search(mpc_state *s) {
     mpc_plan *p = &s->safe.held;
     mpc_plan *direction = &s->rows.plan;

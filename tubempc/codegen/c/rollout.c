@@ -79,8 +79,8 @@ static real solve_start(mpc_state *s, real *gradient) {
     return dot(rest, rest, THETAS);
 }
 
-/* Forms z from the head and the multipliers in target. It sets the cost of all but the head, and returns the violation.
- */
+/* Forms z from the head and the multipliers in target. It sets the cost of all but the head, and returns the
+ * violation. */
 static real rows_evaluate(mpc_state *s, mpc_row *worst) {
     mpc_rows *p = &s->rows;
     mpc_solver *w = &s->solver;

@@ -1,6 +1,6 @@
 /* The step logic of the controller that is safe at any budget. Every input comes from a plan that keeps all limits and,
- * while the disturbances are those that the limits were tightened for, costs no more than the plan before it, shifted.
- */
+ * while the disturbances are those that the limits were tightened for, costs no more than the plan before it,
+ * shifted. */
 
 static inline int has_plan(const mpc_safe *c) {
     return c->route != 0 && c->route != MPC_RECOVERED;
