@@ -43,6 +43,7 @@ type onlineProgram struct {
 	opposite []int     // by row: the one that makes an equality with it, if equality is set
 	equality []bool
 	proximal proximalTerm // its center takes the last of the d parameters
+	stated   *statedRows  // nil if H is definite
 
 	normals, inverse          kernel.Matrix
 	origin, bounds, boundSize kernel.Matrix // of (θ, 1); boundSize has the uncertainty of each row
@@ -85,6 +86,9 @@ func NewSolver(p Problem) (Solver, error) {
 	}
 	o := &onlineProgram{n: w.n, d: w.d, m: len(p.W), inverse: kernel.NewMatrix(w.inverse), origin: kernel.NewMatrix(w.origin)}
 	o.proximal = proximal
+	if len(proximal.variables) > 0 {
+		o.stated = newStatedRows(p)
+	}
 	var normals, bounds, sizes [][]float64
 	for _, r := range w.rows {
 		if r.a == nil {
@@ -182,7 +186,7 @@ func (o *onlineProgram) newWorkspace() *workspace {
 		origin: vector(o.n), x: vector(o.n), z: vector(o.n), weights: vector(o.m),
 	}
 	w.projector.Project(o.n, o.flat, w.bounds) // takes its memory
-	if len(o.proximal.variables) > 0 {
+	if o.stated != nil {
 		w.proximal = newProximalState(o)
 	}
 	return w

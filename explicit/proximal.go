@@ -20,6 +20,10 @@ const (
 	// stationary is the change of the center, beside the size of x and of the linear cost, at which the iteration
 	// ends. That change is also the error in the optimality conditions. It is ten times roundoff, the projector's own.
 	stationary = 10 * roundoff
+	// Near that level the direction of a line search is mostly rounding, and the change may hover just above it.
+	// So after patience iterations, nearlyStationary is enough.
+	nearlyStationary = 30 * stationary
+	patience         = 50
 	// flatCurvature is the share of a direction's squared length below which its curvature counts as none.
 	// That curvature is a difference of squares, so this leaves it four digits.
 	flatCurvature = 1e-12
@@ -33,7 +37,7 @@ const (
 
 var errUnbounded = invalid("the cost is unbounded below at this θ; bound the variables that have only a linear cost")
 
-const errNoFixedPoint = inaccuracy("the proximal iterations for a semidefinite cost did not settle; " +
+const errNoFixedPoint = inaccuracy("the proximal iterations for a semidefinite cost did not settle on an accurate answer; " +
 	"choose units in which the variables and their costs are of like size")
 
 // proximalState is the memory of the proximal iterations.
@@ -50,6 +54,7 @@ type proximalState struct {
 	conjugate     bool      // whether that search was on this face, and ended at the least cost
 	inZ, otherInZ []float64
 	rates, values []float64 // by row
+	point         []float64 // (z, θ)
 }
 
 func newProximalState(o *onlineProgram) *proximalState {
@@ -62,36 +67,54 @@ func newProximalState(o *onlineProgram) *proximalState {
 		inZ:        make([]float64, o.n),
 		otherInZ:   make([]float64, o.n),
 		rates:      make([]float64, len(o.rows)),
-		values:     make([]float64, len(o.rows)),
+		values:     make([]float64, o.m),
+		point:      make([]float64, 0, o.n+o.d),
 	}
 	s.center = s.parameters[o.parameters():]
 	return s
 }
 
-// solveSemidefinite iterates from the center 0, so that the choice among several optima does not depend on past calls.
+// solveSemidefinite solves a problem that has a proximal term.
 func (w *workspace) solveSemidefinite(dst *Result, theta []float64) error {
-	s, term := w.proximal, &w.program.proximal
+	s := w.proximal
+	if err := w.iterate(dst, theta); err != nil {
+		*dst = Result{Certificate: dst.Certificate, work: w}
+		return err
+	}
+	s.point = append(append(s.point[:0], w.z...), theta...)
+	if !w.program.stated.holdAt(s.point, s.values) {
+		*dst = Result{work: w}
+		return errNoFixedPoint
+	}
+	dst.Cost -= w.program.proximal.cost(w.z, s.center)
+	return nil
+}
+
+// iterate finds a fixed point. It starts from the center 0, so that the choice among several optima does not depend
+// on past calls.
+func (w *workspace) iterate(dst *Result, theta []float64) error {
+	s := w.proximal
 	copy(s.parameters, theta)
 	clear(s.center)
 	s.onFace = false
 	s.conjugate = false
 
-	for range leastIterations + iterationsPerVariable*w.program.n {
-		*dst = Result{work: w}
+	tolerance := stationary
+	for iteration := range leastIterations + iterationsPerVariable*w.program.n {
+		if iteration == patience {
+			tolerance = nearlyStationary
+		}
 		if err := w.solve(dst, s.parameters); err != nil {
 			return err
 		}
 		size := floats.Norm(w.x, 2) + floats.Norm(w.origin, 2)
-		if term.distance(w.z, s.center) <= stationary*size {
-			dst.Cost -= term.cost(w.z, s.center)
+		if w.program.proximal.distance(w.z, s.center) <= tolerance*size {
 			return nil
 		}
 		if err := w.moveCenter(roundoff * size); err != nil {
-			*dst = Result{work: w}
 			return err
 		}
 	}
-	*dst = Result{work: w}
 	return errNoFixedPoint
 }
 

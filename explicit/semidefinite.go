@@ -1,7 +1,6 @@
 package explicit
 
 import (
-	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -112,19 +111,12 @@ func newProximalTerm(p Problem) (proximalTerm, error) {
 		return proximalTerm{}, nil
 	}
 
-	// The weights change only the speed and the rounding. To be free of units, each is a share of a typical cost
-	// over the square of its variable's typical size.
-	sizes, thetaSizes := p.typicalSizes()
-	costs := p.typicalCosts(sizes, thetaSizes)
-	typical := cmp.Or(medianOfPositive(costs), 1)
-	curvatures := make([]float64, len(sizes)) // those that would give the same costs
-	for j, size := range sizes {
-		curvatures[j] = costs[j] / (size * size)
-	}
+	// The weights change only the speed and the rounding. Each is a share of its variable's typical curvature.
+	curvatures := p.typicalCurvatures()
 	var term proximalTerm
 	term.variables, _ = smallPivots(dividedByRoots(p.H, curvatures), weakCurvature)
 	for _, j := range term.variables {
-		term.weights = append(term.weights, proximalShare*max(costs[j], typical)/(sizes[j]*sizes[j]))
+		term.weights = append(term.weights, proximalShare*curvatures[j])
 	}
 	return term, nil
 }

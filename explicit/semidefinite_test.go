@@ -137,6 +137,32 @@ func TestASlackWithALinearCostIsAnExactPenalty(t *testing.T) {
 	}
 }
 
+// Offsets that are tiny, or zeros that were computed, say nothing of how large the variables in their rows are.
+func TestVariablesWithoutACostFollowThoseThatTheyAreTiedTo(t *testing.T) {
+	for _, gap := range []float64{0, 2e-16, 1e-11, 1e-6} {
+		var b explicit.Builder
+		r := b.Parameter("r", 1)
+		x := b.Variable("x", 1)
+		b.AddCost(x.Minus(r), identity(1))
+		last := x
+		for range 3 {
+			next := b.Variable("copy", 1)
+			b.LessEqual(next.Minus(last), explicit.Constant(gap))
+			b.LessEqual(last.Minus(next), explicit.Constant(gap))
+			last = next
+		}
+		b.LessEqual(last, explicit.Constant(1))
+		solver := must(explicit.NewSolver(must(b.Problem())))
+		var result explicit.Result
+		for _, r := range []float64{-2, 0.5, 7} {
+			err := solver.Solve(&result, []float64{r})
+			if want := min(r, 1+3*gap); err != nil || math.Abs(result.Z[0]-want) > 1e-9 {
+				t.Errorf("gap %g, r = %g: z is %v, want %v first; error %v", gap, r, result.Z, want, err)
+			}
+		}
+	}
+}
+
 // The constant with the least worst error is the middle of the range, and that with the least sum is the median.
 func TestBuilderStatesLinearPrograms(t *testing.T) {
 	data := []float64{3, -1, 10, 4, 2}

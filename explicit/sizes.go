@@ -8,6 +8,55 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 )
 
+const (
+	// noLimit is the offset from which a row says nothing of the size of its variables.
+	noLimit = 1e15
+	// roundedOffset is the share of the largest offset below which another may be a zero that was computed.
+	roundedOffset = 1e-13
+)
+
+// typicalCurvatures returns a positive weight for each variable, in a way that follows any change of units. It is
+// the weight of a square that would cost what the variable does at its typical size.
+func (p Problem) typicalCurvatures() []float64 {
+	sizes, thetaSizes := p.typicalSizes()
+	costs := p.typicalCosts(sizes, thetaSizes)
+
+	// A variable without a cost takes after those that share a row with it. That leaves out the offsets,
+	// since a small one says only that a sum of variables is small.
+	unitCost := make([]float64, len(sizes)) // the size at which each variable's square would cost 1
+	for j, cost := range costs {
+		if cost > 0 {
+			unitCost[j] = sizes[j] / math.Sqrt(cost)
+		}
+	}
+	spreadSizes(linalg.Rows(p.G), make([]float64, len(p.W)), unitCost)
+
+	typical := cmp.Or(medianOfPositive(costs), 1)
+	curvatures := make([]float64, len(sizes))
+	for j := range curvatures {
+		size := cmp.Or(unitCost[j], sizes[j]/math.Sqrt(typical))
+		curvatures[j] = 1 / (size * size)
+	}
+	return curvatures
+}
+
+// tellingOffsets returns |W|, with zeros for the offsets that say nothing of the size of the variables.
+func (p Problem) tellingOffsets() []float64 {
+	offsets := magnitudes(nil, p.W)
+	for i, offset := range offsets {
+		if offset >= noLimit {
+			offsets[i] = 0
+		}
+	}
+	least := roundedOffset * largest(offsets)
+	for i, offset := range offsets {
+		if offset < least {
+			offsets[i] = 0
+		}
+	}
+	return offsets
+}
+
 // typicalSizes estimates the size of each variable and parameter, in a way that follows any change of their units.
 // Sizes spread from the offsets of the rows to the entries of z and θ in them, and from those to further rows.
 func (p Problem) typicalSizes() (z, theta []float64) {
@@ -18,14 +67,21 @@ func (p Problem) typicalSizes() (z, theta []float64) {
 		rowOf(rows[i][:n], p.G, i)
 		rowOf(rows[i][n:], p.S, i)
 	}
-	rowSizes := magnitudes(nil, p.W)
+	rowSizes := p.tellingOffsets()
 	sizes := make([]float64, n+d)
 	z, theta = sizes[:n], sizes[n:]
 	spreadSizes(rows, rowSizes, sizes)
 
-	// A parameter that no offset reaches is taken to be of size 1.
+	// A parameter that no offset reaches gets the size at which it doubles the cost of the variables, or else 1.
+	costs := p.typicalCosts(z, theta)
 	for k := range theta {
-		theta[k] = cmp.Or(theta[k], 1)
+		var estimates []float64
+		for j := 0; j < n && !linalg.Absent(p.F); j++ {
+			if slope := math.Abs(p.F.At(j, k)) * z[j]; slope > 0 {
+				estimates = append(estimates, costs[j]/slope)
+			}
+		}
+		theta[k] = cmp.Or(theta[k], medianOfPositive(estimates), 1)
 	}
 	spreadSizes(rows, rowSizes, sizes)
 
@@ -50,7 +106,7 @@ func (p Problem) typicalSizes() (z, theta []float64) {
 }
 
 // spreadSizes fills in the zeros of rowSizes and sizes from each other, as far as the rows connect them.
-// A median ignores the odd coefficient that is only rounding, and the odd offset that stands for no limit.
+// A median ignores the odd coefficient that is only rounding.
 func spreadSizes(rows [][]float64, rowSizes, sizes []float64) {
 	for found := true; found; {
 		for i, row := range rows {

@@ -210,8 +210,6 @@ func TestTheTubesRefuseWhatTheyAreNotStatedFor(t *testing.T) {
 	}{
 		{func(s *tubempc.Spec) { s.W = geom.Polyhedron{} }, tubempc.ErrInvalid, "no W"},
 		{func(s *tubempc.Spec) { s.X, s.U = geom.Polyhedron{}, geom.Polyhedron{} }, tubempc.ErrInvalid, "no limits"},
-		{func(s *tubempc.Spec) { s.Delay = 1 }, tubempc.ErrInvalid, "Delay"},
-		{func(s *tubempc.Spec) { s.DR = scalar(1) }, tubempc.ErrInvalid, "rates"},
 		{func(s *tubempc.Spec) { s.NoTerminal = true }, tubempc.ErrInvalid, "terminal"},
 		{func(s *tubempc.Spec) { s.N = 1000 }, tubempc.ErrLimit, "shorten the horizon"},
 		{func(s *tubempc.Spec) { s.W = must(s.W.Scale(10)) }, tubempc.ErrTubeTooLarge, "too much"},

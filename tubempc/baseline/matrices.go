@@ -1,18 +1,24 @@
 package baseline
 
 import (
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/explicit"
-	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/geom"
 )
 
-func product(a, b mat.Matrix) *mat.Dense {
-	var p mat.Dense
-	p.Mul(a, b)
-	return &p
+// product multiplies from left to right.
+func product(first mat.Matrix, rest ...mat.Matrix) *mat.Dense {
+	result := mat.DenseCopyOf(first)
+	for _, factor := range rest {
+		var next mat.Dense
+		next.Mul(result, factor)
+		result = &next
+	}
+	return result
 }
 
 func fromRows(rows [][]float64) *mat.Dense {
@@ -37,25 +43,34 @@ func filled(size int, value float64) explicit.Expr {
 	return explicit.Constant(slices.Repeat([]float64{value}, size)...)
 }
 
+// place copies block into dst, with its first entry at (row, column).
+func place(dst *mat.Dense, row, column int, block mat.Matrix) {
+	rows, columns := block.Dims()
+	dst.Slice(row, row+rows, column, column+columns).(*mat.Dense).Copy(block)
+}
+
 // blockDiagonal takes two square matrices.
 func blockDiagonal(a, b mat.Matrix) *mat.Dense {
 	n, _ := a.Dims()
 	m, _ := b.Dims()
 	both := mat.NewDense(n+m, n+m, nil)
-	both.Copy(a)
-	both.Slice(n, n+m, n, n+m).(*mat.Dense).Copy(b)
+	place(both, 0, 0, a)
+	place(both, n, n, b)
 	return both
 }
 
-// stageWeight returns [Q S; S' R].
-func stageWeight(spec tubempc.Spec) *mat.Dense {
-	weight := blockDiagonal(spec.Q, spec.R)
-	if spec.S != nil {
-		n, m := spec.S.Dims()
-		weight.Slice(0, n, n, n+m).(*mat.Dense).Copy(spec.S)
-		weight.Slice(n, n+m, 0, n).(*mat.Dense).Copy(spec.S.T())
-	}
-	return weight
+// augment returns [a b].
+func augment(a, b mat.Matrix) *mat.Dense {
+	var both mat.Dense
+	both.Augment(a, b)
+	return &both
+}
+
+// absolute returns the magnitude of each entry.
+func absolute(m mat.Matrix) *mat.Dense {
+	var magnitudes mat.Dense
+	magnitudes.Apply(func(_, _ int, v float64) float64 { return math.Abs(v) }, m)
+	return &magnitudes
 }
 
 // underGain returns [I; K], which maps x to (x, u) under u = Kx.
@@ -65,9 +80,33 @@ func underGain(gain *mat.Dense) *mat.Dense {
 	return &both
 }
 
-// closedLoop returns A + BK.
-func closedLoop(p tubempc.Problem, gain *mat.Dense) *mat.Dense {
-	a, b := p.Dynamics()
-	a.Add(a, product(b, gain))
-	return a
+// supports returns the support of a set along each row of directions.
+func supports(set geom.Set, directions *mat.Dense) ([]float64, error) {
+	var values []float64
+	for _, direction := range rowsOf(directions) {
+		value, err := set.Support(direction)
+		if err != nil {
+			return nil, err
+		}
+		values = append(values, value)
+	}
+	return values, nil
+}
+
+// magnitudes returns the largest |row·e| over the e of a set, for each row of directions.
+func magnitudes(set geom.Set, directions *mat.Dense) ([]float64, error) {
+	forward, err := supports(set, directions)
+	if err != nil {
+		return nil, err
+	}
+	var opposite mat.Dense
+	opposite.Scale(-1, directions)
+	backward, err := supports(set, &opposite)
+	if err != nil {
+		return nil, err
+	}
+	for i := range forward {
+		forward[i] = max(forward[i], backward[i])
+	}
+	return forward, nil
 }

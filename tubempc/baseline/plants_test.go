@@ -80,7 +80,7 @@ func drawPlant(t *rapid.T, general bool) plant {
 			s.K, s.R = sets.K(), linalg.Scaled(p.between(0.3, 3), s.R)
 			sets, err = must(tubempc.NewProblem(s)).TubeSets()
 		}
-		if err != nil || linalg.SpectralRadius(closedLoop(sets.Problem(), sets.K())) > slowestPole {
+		if err != nil || linalg.SpectralRadius(linalg.Sum(s.A, linalg.Product(s.B, sets.K()))) > slowestPole {
 			continue
 		}
 		factor := sets.MaxDisturbanceScale() * p.between(0.2, 0.7)
@@ -102,12 +102,21 @@ func (p plant) direction() []float64 {
 	return []float64{cos * p.units[0], sin * p.units[1]}
 }
 
+// startingAt gives x to the controller's observer, if it has one.
+func startingAt(ctrl tubempc.Controller, x []float64) tubempc.Controller {
+	if ctrl.Sets().Problem().Measurement() == nil {
+		return ctrl
+	}
+	return must(ctrl.WithEstimate(x))
+}
+
 // reach returns the largest feasible multiple of a direction, from below, to a relative 1e-6.
 func reach(t *rapid.T, ctrl tubempc.Controller, direction []float64) float64 {
 	inside, outside := 0.0, 16.0
 	for outside-inside > 1e-6*outside {
 		middle := (inside + outside) / 2
-		switch move, err := ctrl.Solve(linalg.Times(middle, direction)); {
+		x := linalg.Times(middle, direction)
+		switch move, err := startingAt(ctrl, x).Solve(x); {
 		case err == nil && move.Route != tubempc.Recovered:
 			inside = middle
 		case err == nil || errors.Is(err, tubempc.ErrInfeasible):

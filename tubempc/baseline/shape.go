@@ -1,7 +1,7 @@
 package baseline
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -12,128 +12,202 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 )
 
-// shape is what the homothetic and the elastic tube compute offline. Their sections are {e : Ce ≤ a}, which is Z at a = 1.
-// Multipliers L, M ≥ 0 with LC = C(A + BK) and MC = F_x + F_u·K bound, for any a, where a section goes and what it takes of the limits.
+// shape is a robustly invariant polytope {e : Ce ≤ 1}. The sections of a tube are {e : Ce ≤ a}.
+//
+// Multipliers L, M ≥ 0 with LC = C(A + BK) and MC = F·[I; K] bound, for any a, where a section goes and what it takes
+// of the limits.
 type shape struct {
-	sets    tubempc.TubeSets
-	facets  int
 	normals [][]float64 // the rows of c
 	c, l, m *mat.Dense
-	d       []float64  // the support of EW along the rows of C
-	f       *mat.Dense // the limits are F·(x, u) ≤ g
-	g       []float64
-	// sizeWeight is the weight on (α − 1)²: sizeFactor times the stage cost of the costliest e in Z with the input Ke, so that it does not depend on units.
+	d       []float64 // the support of the disturbance set along the rows of C
+	// isZ says that the shape is the rigid tube itself, and not a simpler set around it.
+	isZ bool
+	// sizeWeight is the weight on (α − 1)². It is sizeFactor times the stage cost of the costliest e in the shape
+	// with the input Ke, so that it does not depend on units.
 	sizeWeight float64
 }
 
-// With a much smaller sizeFactor, a plan finds it cheaper to widen its sections than to steer, and the closed loop costs more.
+// With a much smaller sizeFactor, a plan finds it cheaper to widen its sections than to steer, and the closed loop
+// costs more.
 const sizeFactor = 30
 
-func newShape(p tubempc.Problem) (s shape, err error) {
-	if p, err = p.With(func(spec *tubempc.Spec) { spec.Tube = tubempc.Rigid }); err != nil {
-		return s, err
-	}
-	if err = checkPlain(p); err != nil {
-		return s, err
-	}
-	if s.sets, err = p.TubeSets(); err != nil {
-		return s, err
-	}
-	z, err := s.unitFacets()
-	if err != nil {
-		return s, err
-	}
-	if s.f, s.g, err = limitRows(s.sets); err != nil {
-		return s, err
-	}
-	spec, gain := p.Spec(), s.sets.K()
-	var errs [4]error
-	s.l, errs[0] = multipliers(z, product(s.c, closedLoop(p, gain)))
-	s.m, errs[1] = multipliers(z, product(s.f, underGain(gain)))
-	directions := s.c
-	if spec.E != nil {
-		directions = product(s.c, spec.E)
-	}
-	s.d = make([]float64, s.facets)
-	for i := 0; i < s.facets && errs[2] == nil; i++ {
-		s.d[i], errs[2] = spec.W.Support(directions.RawRowView(i))
-	}
-	var corners [][]float64
-	corners, errs[3] = z.Vertices()
-	weight := product(underGain(gain).T(), product(stageWeight(spec), underGain(gain)))
-	for _, corner := range corners {
-		e := mat.NewVecDense(len(corner), corner)
-		s.sizeWeight = max(s.sizeWeight, sizeFactor*mat.Inner(e, weight, e))
-	}
-	return s, cmp.Or(errs[:]...)
-}
+func (s *shape) facets() int { return len(s.normals) }
 
-// checkPlain refuses what the two tubes are not stated for.
-func checkPlain(p tubempc.Problem) error {
-	spec := p.Spec()
-	if spec.W.Dim() == 0 {
-		return fmt.Errorf("%w: the problem has no W, so there is no tube; give it one, or use Nominal", tubempc.ErrInvalid)
-	}
-	for _, feature := range []struct {
-		used bool
-		name string
-	}{
-		{spec.DU.Dim() != 0 || spec.DR != nil, "rates (DU, DR)"}, {spec.Delay != 0, "a Delay"}, {spec.V.Dim() != 0, "measurement noise (V)"},
-		{p.Tracks(), "setpoints"}, {spec.NoTerminal || spec.Terminal.Dim() != 0, "a choice of terminal set"},
-	} {
-		if feature.used {
-			return fmt.Errorf("%w: it is not stated for a problem with %s; leave that out, or use a built-in controller", tubempc.ErrInvalid, feature.name)
+// newShape returns Z if it has at most maxFacets facets and room around the origin, and else a simpler shape.
+func newShape(m *model, maxFacets int) (*shape, error) {
+	polytope, listed := m.sets.TubeFacets()
+	s := &shape{isZ: listed && isUsable(polytope, maxFacets)}
+	var err error
+	if !s.isZ {
+		polytope, err = simpleShape(m, maxFacets)
+		if err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	polytope, err = s.setNormals(polytope)
+	if err != nil {
+		return nil, err
+	}
+
+	gain := m.sets.K()
+	s.l, err = multipliers(polytope, product(s.c, m.closedLoop(gain)))
+	if err != nil {
+		return nil, err
+	}
+	s.m, err = multipliers(polytope, m.limitsUnder(gain))
+	if err != nil {
+		return nil, err
+	}
+	s.d, err = supports(m.disturbance, s.c)
+	if err != nil {
+		return nil, err
+	}
+
+	largestCost := costAtCorners
+	if !s.isZ {
+		largestCost = costOverBox
+	}
+	cost, err := largestCost(m, polytope)
+	s.sizeWeight = sizeFactor * cost
+	return s, err
 }
 
-// unitFacets sets C, and returns Z as {e : Ce ≤ 1}.
-func (s *shape) unitFacets() (geom.Polyhedron, error) {
-	z, listed := s.sets.TubeFacets()
-	if !listed {
-		return z, fmt.Errorf("%w: Z has too many facets to list; raise Epsilon, or for a plant of more than about three states use a built-in controller", tubempc.ErrLimit)
-	}
-	normals, offsets, err := z.Halfspaces()
+// isUsable reports whether a polytope has at most maxFacets facets, and the origin in its interior.
+func isUsable(polytope geom.Polyhedron, maxFacets int) bool {
+	_, offsets, err := polytope.Halfspaces()
+	return err == nil && len(offsets) <= maxFacets && slices.Min(offsets) > 0
+}
+
+// setNormals sets C, and returns the polytope as {e : Ce ≤ 1}.
+func (s *shape) setNormals(polytope geom.Polyhedron) (geom.Polyhedron, error) {
+	normals, offsets, err := polytope.Halfspaces()
 	if err != nil {
-		return z, err
-	}
-	if slices.Min(offsets) <= 0 {
-		return z, fmt.Errorf("%w: Z has no room around the origin, so it cannot be scaled; give W a width above zero, or use Nominal", tubempc.ErrInvalid)
+		return geom.Polyhedron{}, err
 	}
 	for i, normal := range normals {
 		floats.Scale(1/offsets[i], normal)
 		offsets[i] = 1
 	}
-	s.facets, s.normals, s.c = len(normals), normals, fromRows(normals)
+	s.normals = normals
+	s.c = fromRows(normals)
 	return geom.FromHalfspaces(normals, offsets)
 }
 
-// limitRows returns all limits as F·(x, u) ≤ g.
-func limitRows(sets tubempc.TubeSets) (f *mat.Dense, g []float64, err error) {
-	n, m := sets.Problem().Dims()
-	var outputs mat.Dense
-	outputs.Augment(sets.Problem().Outputs())
-	both := diagonal(n+m, 1)
-	signals := map[string]mat.Matrix{"X": both.Slice(0, n, 0, n+m), "U": both.Slice(n, n+m, 0, n+m), "Y": &outputs, "XU": both}
+// multipliers returns Y ≥ 0 with YC = directions, whose rows sum to the supports of the polytope {e : Ce ≤ 1}.
+func multipliers(polytope geom.Polyhedron, directions *mat.Dense) (*mat.Dense, error) {
 	var rows [][]float64
-	for _, limit := range sets.Limits() {
-		rows, g = append(rows, product(fromRows([][]float64{limit.Normal}), signals[limit.Set]).RawRowView(0)), append(g, limit.Offset)
-	}
-	if rows == nil {
-		return nil, nil, fmt.Errorf("%w: the problem has no limits, so the LQR is optimal; use SaturatedLQR", tubempc.ErrInvalid)
-	}
-	return fromRows(rows), g, nil
-}
-
-// multipliers returns Y ≥ 0 with YC = directions, whose rows sum to the supports of z = {e : Ce ≤ 1}.
-func multipliers(z geom.Polyhedron, directions *mat.Dense) (*mat.Dense, error) {
-	rows := rowsOf(directions)
-	for i, direction := range rows {
-		var err error
-		if rows[i], err = z.SupportMultipliers(direction); err != nil {
+	for _, direction := range rowsOf(directions) {
+		row, err := polytope.SupportMultipliers(direction)
+		if err != nil {
 			return nil, err
 		}
+		rows = append(rows, row)
 	}
 	return fromRows(rows), nil
+}
+
+// costAtCorners returns the largest stage cost of (e, Ke) over a polytope.
+func costAtCorners(m *model, polytope geom.Polyhedron) (float64, error) {
+	corners, err := polytope.Vertices()
+	if err != nil {
+		return 0, err
+	}
+	signals := underGain(m.sets.K())
+	weight := product(signals.T(), m.weight, signals)
+	var largest float64
+	for _, corner := range corners {
+		e := mat.NewVecDense(len(corner), corner)
+		largest = max(largest, mat.Inner(e, weight, e))
+	}
+	return largest, nil
+}
+
+// costOverBox bounds that cost from above, for a polytope with too many corners to list.
+func costOverBox(m *model, polytope geom.Polyhedron) (float64, error) {
+	reach, err := magnitudes(polytope, underGain(m.sets.K()))
+	if err != nil {
+		return 0, err
+	}
+	corner := mat.NewVecDense(len(reach), reach)
+	return mat.Inner(corner, absolute(m.weight), corner), nil
+}
+
+// errNoShape is the ErrLimit of a plant whose invariant sets all have too many facets.
+var errNoShape = fmt.Errorf("%w", tubempc.ErrLimit)
+
+// excesses are the shares by which a simple shape may reach farther than Z, in the order in which they are tried.
+// A larger one gives fewer facets.
+var excesses = []float64{0.02, 0.05, 0.1, 0.2, 0.5, 1, 3}
+
+const (
+	// roomShare is the most that a simple shape takes of what Z leaves of a limit.
+	roomShare = 0.5
+	// boxFactor is how many times wider than Z the box is that bounds a simple shape where no limit does.
+	boxFactor = 2
+	// disturbanceFactor leaves the shape some room to be invariant in, so that rounding cannot lose a plan.
+	disturbanceFactor = 1 + 1e-6
+)
+
+// simpleShape returns a robustly invariant polytope with at most maxFacets facets, which takes little more of each
+// limit than Z does. Z has many facets because it is least in every direction, and only those of the limits matter.
+// So this is the largest invariant set within slightly more than Z's reach along those.
+func simpleShape(m *model, maxFacets int) (geom.Polyhedron, error) {
+	disturbance, err := m.disturbance.Image(diagonal(m.states, disturbanceFactor))
+	if err != nil {
+		return geom.Polyhedron{}, err
+	}
+	for _, excess := range excesses {
+		bounds, err := shapeBounds(m, excess)
+		if err != nil {
+			return geom.Polyhedron{}, err
+		}
+		invariant, err := geom.NearlyMaximalInvariant(m.closedLoop(m.sets.K()), disturbance, bounds)
+		if errors.Is(err, geom.ErrLimit) || errors.Is(err, geom.ErrEmpty) {
+			continue
+		}
+		if err != nil {
+			return geom.Polyhedron{}, err
+		}
+		if isUsable(invariant.Set(), maxFacets) {
+			return invariant.Set(), nil
+		}
+	}
+	return geom.Polyhedron{}, fmt.Errorf("%w: a dense QP of %d stages has room for %d facets, and no invariant shape "+
+		"with so few was found; shorten the horizon, or use the controller tubempc.Exact",
+		errNoShape, m.sets.Problem().Horizon(), maxFacets)
+}
+
+// shapeBounds returns the polytope that a simple shape must stay in.
+func shapeBounds(m *model, excess float64) (geom.Polyhedron, error) {
+	limits := m.limitsUnder(m.sets.K())
+	reach, err := magnitudes(m.z, limits)
+	if err != nil {
+		return geom.Polyhedron{}, err
+	}
+	var normals [][]float64
+	var offsets []float64
+	for i, normal := range rowsOf(limits) {
+		if floats.Norm(normal, 1) == 0 {
+			continue
+		}
+		room := m.g[i] - m.margins[i]
+		normals = append(normals, normal)
+		offsets = append(offsets, m.margins[i]+min(excess*reach[i], roomShare*room))
+	}
+
+	widths, err := magnitudes(m.z, diagonal(m.states, 1))
+	if err != nil {
+		return geom.Polyhedron{}, err
+	}
+	if slices.Min(widths) <= 0 {
+		return geom.Polyhedron{}, fmt.Errorf("%w: Z has no room around the origin, so it cannot be scaled; "+
+			"give W a width above zero, or use Nominal", tubempc.ErrInvalid)
+	}
+	for _, sign := range []float64{1, -1} {
+		normals = append(normals, rowsOf(diagonal(m.states, sign))...)
+		for _, width := range widths {
+			offsets = append(offsets, boxFactor*(1+excess)*width)
+		}
+	}
+	return geom.FromHalfspaces(normals, offsets)
 }

@@ -12,107 +12,118 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 )
 
-// maxVariables keeps the dense QP within about 200 MB, and a step within seconds.
-const maxVariables = 1500
+// These keep the dense QP within some hundred MB, and a step within seconds.
+const (
+	maxVariables = 1500
+	maxFacetRows = 15_000 // one for each facet and stage
+)
 
 // tube states the QP that the homothetic and the elastic tube share. They differ in what the offsets aₖ may be.
 //
 //	minimise    Σ ℓ(qₖ, vₖ) + q_N'Pq_N + a cost on aₖ − 1
 //	subject to  C(x − q₀) ≤ a₀,   C(Aqₖ + Bvₖ − qₖ₊₁) + Laₖ + d ≤ aₖ₊₁,   F·(qₖ, vₖ) + Maₖ ≤ g,   aₖ ≥ 0,
 //	            (q_N, a_N) in the terminal set
+//
+// With setpoints, ℓ and P are taken about a steady state that the plan chooses.
 type tube struct {
-	shape
 	explicit.Builder
-	name    string
-	problem tubempc.Problem
+	model   *model
+	shape   *shape
+	steady  *steadyStates // nil without setpoints
 	horizon int
+
 	x       explicit.Expr
 	q, v, a []explicit.Expr // by stage
 	input   explicit.Expr
-	solver  explicit.Solver
+	// The steady state is zero without setpoints. steadyStage is its (q, v).
+	theta, steadyStage, steadyState explicit.Expr
+
+	solver explicit.Solver
 }
 
-// newTube starts the QP of a tube whose section has sizes(facets) variables.
-func newTube(p tubempc.Problem, name string, sizes func(facets int) int) (t *tube, err error) {
-	t = &tube{name: name, problem: p, horizon: p.Horizon()}
-	if t.shape, err = newShape(p); err != nil {
-		return nil, t.failed(err)
+// spareVariables returns how many variables each stage can have for the size of its section.
+func spareVariables(m *model) int {
+	return maxVariables/(m.sets.Problem().Horizon()+1) - m.states - m.inputs
+}
+
+// newTube starts the QP of a tube whose shape has at most maxFacets facets.
+func newTube(m *model, maxFacets int) (*tube, error) {
+	t := &tube{model: m, horizon: m.sets.Problem().Horizon()}
+	maxFacets = min(maxFacets, maxFacetRows/(t.horizon+1))
+	if spareVariables(m) < 1 || maxFacets <= m.states { // a polytope has more facets than dimensions
+		return nil, fmt.Errorf("%w: %d stages are too many for a dense QP; "+
+			"shorten the horizon, or use the controller tubempc.Exact", tubempc.ErrLimit, t.horizon)
 	}
-	n, m := p.Dims()
-	if size := sizes(t.facets); (t.horizon+1)*(n+m+size) > maxVariables || size+n > geom.MaxDim || (t.horizon+1)*t.facets > 10*maxVariables {
-		return nil, t.failed(fmt.Errorf("%w: %d stages of %d facets are too many for a dense QP; shorten the horizon, or raise Epsilon, which gives Z fewer facets", tubempc.ErrLimit, t.horizon, t.facets))
+	var err error
+	t.shape, err = newShape(m, maxFacets)
+	if err != nil {
+		return nil, err
 	}
-	t.x = t.Parameter("x", n)
+	t.x = t.Parameter("x", m.states)
+	t.steadyStage = filled(m.states+m.inputs, 0)
+	t.steadyState = filled(m.states, 0)
+	if !m.sets.Problem().Tracks() {
+		return t, nil
+	}
+
+	t.steady, err = newSteadyStates(m)
+	if err != nil {
+		return nil, err
+	}
+	target := t.Parameter("target", m.states+m.inputs)
+	t.theta = t.Variable("θ", m.inputs)
+	t.steadyStage = t.theta.Times(t.steady.basis)
+	t.steadyState = t.theta.Times(t.steady.basis.Slice(0, m.states, 0, m.inputs))
+	t.AddCost(t.steadyStage.Minus(target), t.steady.offsetWeight)
 	return t, nil
 }
 
-func (t *tube) failed(err error) error { return fmt.Errorf("the %s tube: %w", t.name, err) }
-
 // addStage adds the next of the stages 0 to N, whose section has the offsets 1 + growth.
 func (t *tube) addStage(growth explicit.Expr) {
-	n, m := t.problem.Dims()
-	k, q, a := len(t.q), t.Variable("q", n), growth.Plus(filled(t.facets, 1))
-	t.q, t.a = append(t.q, q), append(t.a, a)
-	t.LessEqual(filled(t.facets, 0), a)
+	m, s := t.model, t.shape
+	k := len(t.q)
+	q := t.Variable("q", m.states)
+	a := growth.Plus(filled(s.facets(), 1))
+	t.q = append(t.q, q)
+	t.a = append(t.a, a)
+
 	if k == 0 {
-		t.LessEqual(t.x.Minus(q).Times(t.c), a)
+		t.LessEqual(t.x.Minus(q).Times(s.c), a)
 	} else {
-		dynamics, inputs := t.problem.Dynamics()
-		drift := t.q[k-1].Times(dynamics).Plus(t.v[k-1].Times(inputs)).Minus(q)
-		t.LessEqual(drift.Times(t.c).Plus(t.a[k-1].Times(t.l)).Plus(explicit.Constant(t.d...)), a)
+		drift := t.q[k-1].Times(m.a).Plus(t.v[k-1].Times(m.b)).Minus(q)
+		t.LessEqual(drift.Times(s.c).Plus(t.a[k-1].Times(s.l)).Plus(explicit.Constant(s.d...)), a)
 	}
 	if k == t.horizon {
-		t.AddCost(q, t.sets.P())
+		t.AddCost(q.Minus(t.steadyState), m.sets.P())
 		return
 	}
-	t.v = append(t.v, t.Variable("v", m))
-	stage := explicit.Stack(q, t.v[k])
-	t.LessEqual(stage.Times(t.f).Plus(a.Times(t.m)), explicit.Constant(t.g...))
-	t.AddCost(stage, stageWeight(t.problem.Spec()))
+
+	v := t.Variable("v", m.inputs)
+	t.v = append(t.v, v)
+	stage := explicit.Stack(q, v)
+	t.LessEqual(stage.Times(m.f).Plus(a.Times(s.m)), explicit.Constant(m.g...))
+	t.AddCost(stage.Minus(t.steadyStage), m.weight)
 }
 
-// addTerminalSet keeps (q_N, s) where the limits hold for ever, under the LQR law for q and s⁺ = decay·s, with a = 1 + spread·s.
-// At s = 0 that is the terminal set of the rigid tube.
-func (t *tube) addTerminalSet(s explicit.Expr, spread, decay *mat.Dense) error {
-	n, _ := t.problem.Dims()
-	gain := t.sets.TerminalGain()
-	var limits mat.Dense
-	limits.Augment(product(t.f, underGain(gain)), product(t.m, spread))
-	normals, offsets := rowsOf(&limits), slices.Clone(t.g)
-	for i := range offsets {
-		offsets[i] -= mat.Sum(t.m.RowView(i))
-	}
-	for j := range s.Len() { // s ≥ −1, which is a ≥ 0
-		row := make([]float64, n+s.Len())
-		row[n+j] = -1
-		normals, offsets = append(normals, row), append(offsets, 1)
-	}
-	admissible, err := geom.FromHalfspaces(normals, offsets)
-	if err != nil {
-		return t.failed(err)
-	}
-	invariant, err := geom.MaximalInvariant(blockDiagonal(closedLoop(t.problem, gain), decay), admissible)
-	if err == nil {
-		normals, offsets, err = invariant.Set().Halfspaces()
-	}
-	if err != nil {
-		return t.failed(fmt.Errorf("its terminal set: %w", err))
-	}
-	t.LessEqual(explicit.Stack(t.q[t.horizon], s).Times(fromRows(normals)), explicit.Constant(offsets...))
-	return nil
+// growthVariable declares the offsets of a section less 1. The offsets are not negative.
+func (t *tube) growthVariable(name string, size int) explicit.Expr {
+	growth := t.Variable(name, size)
+	t.LessEqual(filled(size, -1), growth)
+	return growth
 }
 
 // controller ends the statement of the QP. The input is u = v₀ + K(x − q₀).
-func (t *tube) controller() (tubempc.Controller, error) {
-	t.input = t.v[0].Plus(t.x.Minus(t.q[0]).Times(t.sets.K()))
+func (t *tube) controller(p tubempc.Problem, name string) (tubempc.Controller, error) {
+	t.input = t.v[0].Plus(t.x.Minus(t.q[0]).Times(t.model.sets.K()))
 	qp, err := t.Problem()
 	if err != nil {
-		return tubempc.Controller{}, t.failed(fmt.Errorf("%w: each qₖ and vₖ is a free variable, so the stage cost must be positive definite; give every state and input a weight in Q and R", tubempc.ErrAssumption))
+		return tubempc.Controller{}, err
 	}
-	if t.solver, err = explicit.NewSolver(qp); err != nil {
-		return tubempc.Controller{}, t.failed(err)
+	t.solver, err = explicit.NewSolver(qp)
+	if err != nil {
+		return tubempc.Controller{}, err
 	}
-	return tubempc.NewController(t.problem, t.name, &tubeLaw{tube: t})
+	return tubempc.NewController(p, name, &tubeLaw{tube: t})
 }
 
 // tubeLaw solves the QP. It remembers the last step's Result, to start from that active set. A Result is for one
@@ -122,16 +133,23 @@ type tubeLaw struct {
 	warm atomic.Pointer[explicit.Result]
 }
 
-func (l *tubeLaw) Step(x []float64, _ tubempc.Steady) (move tubempc.Move, _ tubempc.Law, err error) {
+func (l *tubeLaw) Step(x []float64, target tubempc.Steady) (tubempc.Move, tubempc.Law, error) {
+	parameters := x
+	if l.steady != nil {
+		// With rates, the planning state ends with the last input, whose steady value is u_s.
+		targetState := slices.Concat(target.State, target.Input)[:len(x)]
+		parameters = slices.Concat(x, targetState, target.Input)
+	}
 	result := l.warm.Swap(nil)
 	if result == nil {
 		result = new(explicit.Result)
 	}
-	if err := l.solver.Solve(result, x); err != nil {
-		return move, nil, err
+	if err := l.solver.Solve(result, parameters); err != nil {
+		return tubempc.Move{}, nil, err
 	}
-	if move, err = l.move(result.Z, x); err != nil {
-		return move, nil, err
+	move, err := l.move(result.Z, parameters)
+	if err != nil {
+		return tubempc.Move{}, nil, err
 	}
 	next := &tubeLaw{tube: l.tube}
 	next.warm.Store(result)
@@ -139,23 +157,40 @@ func (l *tubeLaw) Step(x []float64, _ tubempc.Steady) (move tubempc.Move, _ tube
 }
 
 // move reads the input, the plan and the sections from a solution.
-func (t *tube) move(z, x []float64) (move tubempc.Move, err error) {
+func (t *tube) move(z, parameters []float64) (tubempc.Move, error) {
 	value := func(e explicit.Expr) []float64 {
 		values := make([]float64, e.Len())
-		_ = e.Evaluate(values, z, x) // the sizes are those of the Builder
+		_ = e.Evaluate(values, z, parameters) // the sizes are those of the Builder
 		return values
 	}
-	move = tubempc.Move{Input: value(t.input), Route: tubempc.Optimal}
+	cost, err := t.Cost(z, parameters)
+	if err != nil {
+		return tubempc.Move{}, err
+	}
+	move := tubempc.Move{Input: value(t.input), Route: tubempc.Optimal, Cost: cost}
 	for k, q := range t.q {
-		section, err := geom.FromHalfspaces(t.normals, value(t.a[k]))
-		if err != nil {
-			return move, err
+		offsets := value(t.a[k])
+		for i := range offsets {
+			offsets[i] = max(offsets[i], 0) // rounding must not empty a section that is a point
 		}
-		move.Plan.States, move.Sections = append(move.Plan.States, value(q)), append(move.Sections, section)
+		section, err := geom.FromHalfspaces(t.shape.normals, offsets)
+		if err != nil {
+			return tubempc.Move{}, err
+		}
+		move.Plan.States = append(move.Plan.States, value(q))
+		move.Sections = append(move.Sections, t.model.section(section))
 	}
 	for _, v := range t.v {
 		move.Plan.Inputs = append(move.Plan.Inputs, value(v))
 	}
-	move.Cost, err = t.Cost(z, x)
-	return move, err
+	if t.steady != nil {
+		stage := value(t.steadyStage)
+		output := product(t.model.signals()["Y"], mat.NewVecDense(len(stage), stage))
+		move.Steady = tubempc.Steady{
+			State:  stage[:t.model.plantStates()],
+			Input:  stage[t.model.states:],
+			Output: mat.Col(nil, 0, output),
+		}
+	}
+	return move, nil
 }
