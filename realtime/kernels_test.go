@@ -71,8 +71,8 @@ func TestTunedSafeEqualsThePlainOne(t *testing.T) {
 	model := must(NewModel(p))
 	for _, stages := range []int{4, 12, 70} {
 		tuned := must(model.Horizon(stages))
-		plain := &Horizon{tuned.h.Plain()}
-		if tuned.h.Planar == nil {
+		plain := plainOf(tuned)
+		if tuned.setup.Horizon.Planar == nil {
 			t.Fatal("the tuned kernels are not in use")
 		}
 		options := SafeOptions{Budget: Unlimited}
@@ -97,7 +97,7 @@ func TestTunedAlgorithm1EqualsThePlainOne(t *testing.T) {
 	for _, stages := range []int{1, 2, 7, 12, 33} {
 		for _, options := range []ParallelOptions{{Iterations: 4}, {Iterations: 3, Rho: 7, Gamma: 3}} {
 			h := must(model.Horizon(stages))
-			tuned, plain := must(h.NewParallel(maps, options)), must((&Horizon{h.h.Plain()}).NewParallel(maps, options))
+			tuned, plain := must(h.NewParallel(maps, options)), must(plainOf(h).NewParallel(maps, options))
 			compareLoops(t, p, tuned, plain)
 			compareLoops(t, p, must(h.NewParallel(mixed, options)), plain)
 			compareLoops(t, p, tuned, must(h.NewParallel(online, options)))
@@ -130,4 +130,11 @@ func TestBadInputIsRefused(t *testing.T) {
 			t.Errorf("call %d gives %v", i, err)
 		}
 	}
+}
+
+// plainOf returns the horizon without its tuned kernels and its tables.
+func plainOf(h *Horizon) *Horizon {
+	plain := *h
+	plain.setup.Horizon = h.setup.Horizon.Plain()
+	return &plain
 }

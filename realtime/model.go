@@ -11,6 +11,8 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/riccati"
+	"github.com/tubempc/tubempc/internal/safe"
+	"github.com/tubempc/tubempc/internal/tube"
 )
 
 var (
@@ -47,24 +49,33 @@ type Problem struct {
 }
 
 // Model is a checked Problem in flat form. It is immutable.
-type Model struct{ model *ocp.Model }
+type Model struct {
+	model        *ocp.Model
+	tube         tube.Tube
+	disturbances ocp.Halfspaces
+}
 
 // NewModel checks and copies a problem.
 func NewModel(p Problem) (*Model, error) {
 	if err := p.checkShapes(); err != nil {
 		return nil, err
 	}
-	qp := ocp.Problem{A: linalg.Copy(p.A), B: linalg.Copy(p.B), Cost: riccati.Cost{Q: linalg.Copy(linalg.Symmetric(p.Q)), R: linalg.Copy(linalg.Symmetric(p.R))}}
-	for _, state := range []func(*ocp.Problem) error{p.stateCosts, p.stateLimits, p.stateTube} {
-		if err := state(&qp); err != nil {
-			return nil, err
-		}
+	qp := ocp.Definition{A: linalg.Copy(p.A), B: linalg.Copy(p.B)}
+	qp.Cost = riccati.Cost{Q: linalg.Copy(linalg.Symmetric(p.Q)), R: linalg.Copy(linalg.Symmetric(p.R))}
+	if err := p.stateCosts(&qp); err != nil {
+		return nil, err
 	}
-	model, err := ocp.NewModel(qp)
+	if err := p.stateLimits(&qp); err != nil {
+		return nil, err
+	}
+	model, err := p.stateTube(&qp)
 	if err != nil {
 		return nil, err
 	}
-	return &Model{model}, nil
+	if model.model, err = ocp.NewModel(qp); err != nil {
+		return nil, err
+	}
+	return model, nil
 }
 
 func (p Problem) checkShapes() error {
@@ -98,7 +109,7 @@ func (p Problem) checkShapes() error {
 	return nil
 }
 
-func (p Problem) stateCosts(qp *ocp.Problem) (err error) {
+func (p Problem) stateCosts(qp *ocp.Definition) (err error) {
 	if qp.P, qp.LQR, err = riccati.Solve(qp.A, qp.B, qp.Cost); err != nil {
 		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
@@ -112,7 +123,7 @@ func (p Problem) stateCosts(qp *ocp.Problem) (err error) {
 	return nil
 }
 
-func (p Problem) stateLimits(qp *ocp.Problem) error {
+func (p Problem) stateLimits(qp *ocp.Definition) error {
 	n, m := p.B.Dims()
 	return errors.Join(appendRows(&qp.Limits, "States", p.States, 0, m), appendRows(&qp.Limits, "Inputs", p.Inputs, n, 0),
 		appendRows(&qp.Terminal, "Terminal", p.Terminal, 0, 0))
@@ -133,24 +144,29 @@ func appendRows(dst *ocp.Halfspaces, name string, set geom.Polyhedron, before, a
 	return nil
 }
 
-func (p Problem) stateTube(qp *ocp.Problem) (err error) {
-	if qp.Gain = linalg.Copy(p.Gain); qp.Gain == nil {
+// stateTube returns a Model with all but its QP.
+func (p Problem) stateTube(qp *ocp.Definition) (_ *Model, err error) {
+	qp.Gain = linalg.Copy(p.Gain)
+	if qp.Gain == nil {
 		qp.Gain = qp.LQR
 	}
-	if p.Tube.Dim() != 0 {
-		qp.Tube.Center, qp.Tube.Generators, qp.Tube.Polytopes = p.Tube.Parts()
-	} else {
-		qp.Tube.Center = make([]float64, p.States.Dim())
-		if p.TubeFacets, err = geom.FromBounds(qp.Tube.Center, qp.Tube.Center); err != nil {
-			return err
+	if p.Tube.Dim() == 0 {
+		origin := make([]float64, p.States.Dim())
+		if p.TubeFacets, err = geom.FromBounds(origin, origin); err != nil {
+			return nil, err
+		}
+		if p.Tube, err = geom.SumOf(p.TubeFacets); err != nil {
+			return nil, err
 		}
 		p.Disturbances = p.TubeFacets
 	}
-	if qp.TubeFacets, err = ocp.HalfspacesOf(p.TubeFacets); err != nil {
-		return err
+	model := &Model{tube: tube.Rigid{Z: p.Tube, Gain: qp.Gain}}
+	qp.Z = model.tube.Start()
+	if qp.ZFacets, err = ocp.HalfspacesOf(p.TubeFacets); err != nil {
+		return nil, err
 	}
-	qp.Disturbances, err = ocp.HalfspacesOf(p.Disturbances)
-	return err
+	model.disturbances, err = ocp.HalfspacesOf(p.Disturbances)
+	return model, err
 }
 
 func empty(what, source string) error {
@@ -168,7 +184,7 @@ func (model *Model) check() error {
 const MaxHorizon = ocp.MaxHorizon
 
 // Horizon is a Model with its Riccati sweep factored for N stages. It is immutable.
-type Horizon struct{ h *ocp.Horizon }
+type Horizon struct{ setup safe.Setup }
 
 // Horizon factors the model for plans of the given number of stages.
 func (model *Model) Horizon(stages int) (*Horizon, error) {
@@ -179,11 +195,11 @@ func (model *Model) Horizon(stages int) (*Horizon, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Horizon{h}, nil
+	return &Horizon{safe.Setup{Horizon: h, Tube: model.tube, Disturbances: model.disturbances}}, nil
 }
 
 func (h *Horizon) check() error {
-	if h == nil || h.h == nil {
+	if h == nil || h.setup.Horizon == nil {
 		return empty("Horizon", "Model.Horizon")
 	}
 	return nil

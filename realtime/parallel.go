@@ -35,13 +35,13 @@ func (h *Horizon) NewParallel(maps *StageMaps, options ParallelOptions) (*Parall
 	}
 	chosen := aladin.Options{Iterations: options.Iterations, Gamma: options.Gamma, Rho: options.Rho, Workers: options.Workers}
 	if options.ExactStart {
-		chosen.Start = safe.ExactStart(h.h)
+		chosen.Start = safe.ExactStart(h.setup)
 	}
-	c, err := aladin.New(h.h, maps.unwrap(), chosen)
+	c, err := aladin.New(h.setup.Horizon, maps.unwrap(), chosen)
 	if err != nil {
 		return nil, err
 	}
-	return &Parallel{h.h, c}, nil
+	return &Parallel{h.setup.Horizon, c}, nil
 }
 
 var errEmptyParallel = empty("Parallel", "Horizon.NewParallel")
@@ -125,7 +125,7 @@ func (p *Parallel) Report() Report {
 	if p.c == nil {
 		return Report{}
 	}
-	return p.c.Report()
+	return reportOf(p.c.Report())
 }
 
 // Snapshot encodes what the next step depends on.

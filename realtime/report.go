@@ -1,29 +1,38 @@
 package realtime
 
-import "github.com/tubempc/tubempc/internal/ocp"
+import "github.com/tubempc/tubempc/internal/route"
 
-// Route says how a step reached its plan. Its String method gives the name in lower case.
-type Route = ocp.Route
+// Route says how a step reached its plan.
+type Route int
 
 // The routes. Iterated is that of Parallel; the others are those of Safe.
 const (
 	// Scratch: no earlier plan covered the state, so the problem was solved in full.
-	Scratch = ocp.Scratch
+	Scratch = Route(route.Scratch)
 	// Optimal: the plan is certified optimal.
-	Optimal = ocp.Optimal
+	Optimal = Route(route.Optimal)
 	// Improved: the budget ran out, and the plan is cheaper than the shifted one.
-	Improved = ocp.Improved
+	Improved = Route(route.Improved)
 	// Shifted: the last plan, one step on.
-	Shifted = ocp.Shifted
+	Shifted = Route(route.Shifted)
 	// Iterated: a fixed number of iterations of Algorithm 1, with no certificate.
-	Iterated = ocp.Iterated
+	Iterated = Route(route.Iterated)
 )
 
-// Report describes a step:
-//
-//	Route      Route
-//	Cost       float64 // J of the plan
-//	Gap        float64 // bounds how far Cost lies above the optimal cost; +Inf for Iterated
-//	Iterations int     // of Algorithm 1
-//	Changes    int     // of the active set
-type Report = ocp.Report
+// String returns the route's name in lower case.
+func (r Route) String() string { return route.Route(r).String() }
+
+// Report describes a step.
+type Report struct {
+	Route Route
+	// Cost is J of the plan.
+	Cost float64
+	// Gap bounds how far Cost lies above the optimal cost. It is +Inf for Iterated.
+	Gap float64
+	// Iterations counts those of Algorithm 1, and Changes those of the active set.
+	Iterations, Changes int
+}
+
+func reportOf(r route.Report) Report {
+	return Report{Route: Route(r.Route), Cost: r.Cost, Gap: r.Gap, Iterations: r.Iterations, Changes: r.Changes}
+}

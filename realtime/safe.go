@@ -37,11 +37,16 @@ func (h *Horizon) NewSafe(options SafeOptions) (*Safe, error) {
 	if err := h.check(); err != nil {
 		return nil, err
 	}
-	c, err := safe.New(h.h, safe.Options{Iterations: options.Iterations, Rho: options.Rho, Maps: options.Maps.unwrap(), Budget: options.Budget})
+	c, err := safe.New(h.setup, safe.Options{
+		Iterations: options.Iterations,
+		Rho:        options.Rho,
+		Maps:       options.Maps.unwrap(),
+		Budget:     options.Budget,
+	})
 	if err != nil {
 		return nil, err
 	}
-	return &Safe{h.h, c}, nil
+	return &Safe{h.setup.Horizon, c}, nil
 }
 
 var errEmptySafe = empty("Safe", "Horizon.NewSafe")
@@ -71,7 +76,7 @@ func (s *Safe) Report() Report {
 	if s.c == nil {
 		return Report{}
 	}
-	return s.c.Report()
+	return reportOf(s.c.Report())
 }
 
 // Nominal returns (q₀, v₀) of the last step, or nil before the first. The slice is valid until the next step.

@@ -58,7 +58,7 @@ func TestSlicesThatAreHandedOutDoNotReachThePlan(t *testing.T) {
 		func() stepper { return must(h.NewSafe(SafeOptions{})) },
 		func() stepper { return must(h.NewParallel(maps, ParallelOptions{Iterations: 20})) },
 		func() stepper {
-			return must((&Horizon{h.h.Plain()}).NewParallel(maps, ParallelOptions{Iterations: 20}))
+			return must(plainOf(h).NewParallel(maps, ParallelOptions{Iterations: 20}))
 		},
 	} {
 		abused, twin, x := build(), build(), []float64{-6, 0}

@@ -2,15 +2,18 @@ package realtime
 
 import "github.com/tubempc/tubempc/internal/aladin"
 
-// Stage is one of the three kinds of stage problem. Its String method gives the name in lower case.
-type Stage = aladin.Stage
+// Stage is one of the three kinds of stage problem.
+type Stage int
 
 // The stages: Y₀, Yₖ for 0 < k < N, and Y_N of the paper's equation (6).
 const (
-	First    = aladin.First
-	Middle   = aladin.Middle
-	Terminal = aladin.Terminal
+	First    = Stage(aladin.First)
+	Middle   = Stage(aladin.Middle)
+	Terminal = Stage(aladin.Terminal)
 )
+
+// String returns the stage's name in lower case.
+func (s Stage) String() string { return aladin.Stage(s).String() }
 
 // StageMaps solves the decoupled problems (8) of Algorithm 1, each of which projects a target
 // onto Yₖ. It serves every horizon, and is immutable.
@@ -41,7 +44,7 @@ func (model *Model) StageMaps(maxRegions int) (*StageMaps, error) {
 }
 
 // Regions returns the number of regions in a stage's map, or 0 if the stage is solved online.
-func (maps *StageMaps) Regions(stage Stage) int { return maps.unwrap().Regions(stage) }
+func (maps *StageMaps) Regions(stage Stage) int { return maps.unwrap().Regions(aladin.Stage(stage)) }
 
 // Bytes returns the memory that evaluating the maps needs, with what locates a point.
 func (maps *StageMaps) Bytes() int { return maps.unwrap().Bytes() }
@@ -49,7 +52,7 @@ func (maps *StageMaps) Bytes() int { return maps.unwrap().Bytes() }
 // Project returns the point of the stage's set that is nearest to target in the metric of the
 // stage's cost. The target is (q, v), or q for Terminal. Only First reads the state x.
 func (maps *StageMaps) Project(stage Stage, target, x []float64) ([]float64, error) {
-	return maps.unwrap().Project(stage, target, x)
+	return maps.unwrap().Project(aladin.Stage(stage), target, x)
 }
 
 // MarshalBinary encodes the regions of the maps, for Model.LoadStageMaps.

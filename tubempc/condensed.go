@@ -37,14 +37,14 @@ func (s TubeSets) CondensedQP(options ...Option) (CondensedQP, error) {
 	if s, err = s.forHorizon(chosen.horizon); err != nil {
 		return CondensedQP{}, err
 	}
-	return s.condense(chosen.horizon, s.problem.plain() && linalg.Definite(s.design.CostToGo))
+	return s.condense(chosen.horizon, s.plain() && linalg.Definite(s.design.CostToGo))
 }
 
 // condense keeps q₀ among the variables if the tube is rigid, or if asked.
 func (s TubeSets) condense(horizon int, keepStart bool) (CondensedQP, error) {
 	model := s.design.Model
 	size := model.States + model.Thetas + horizon*model.Inputs
-	if rows := size + horizon*len(model.Limits.Offsets) + len(model.Terminal.Offsets) + len(model.TubeFacets.Offsets); rows > maxNumbers/size {
+	if rows := size + horizon*len(model.Limits.Offsets) + len(model.Terminal.Offsets) + len(model.ZFacets.Offsets); rows > maxNumbers/size {
 		return CondensedQP{}, fail(ErrLimit, "the condensed QP would have %d by %d entries, past the limit of %d; shorten the horizon", rows, size, maxNumbers)
 	}
 	h, err := model.Horizon(horizon)
@@ -52,23 +52,42 @@ func (s TubeSets) condense(horizon int, keepStart bool) (CondensedQP, error) {
 		return CondensedQP{}, err
 	}
 	var facets ocp.Halfspaces
-	if keepStart = keepStart || model.Rigid; keepStart {
-		if facets, err = distinctFacets(h, s.design.Tube.Set()); err != nil {
+	keepStart = keepStart || model.FreeStart
+	if keepStart {
+		if facets, err = distinctFacets(h, s.design.Z.Set()); err != nil {
 			return CondensedQP{}, classify(err)
 		}
 	}
-	qp := h.Condense(keepStart, facets)
-	parameters := linalg.Identity(model.States) // (x, θ̄) from (x, r)
-	if model.Thetas > 0 {
-		parameters = linalg.Padded(parameters, model.States+model.Thetas, model.States+s.problem.outputCount())
-		linalg.Place(parameters, model.States, model.States, s.design.Steady.Target)
+	qp := h.Condense(keepStart, facets, s.setpointParameters(horizon))
+	condensed := CondensedQP{
+		H:        linalg.Rows(qp.H),
+		G:        qp.G,
+		S:        qp.S,
+		W:        qp.W,
+		InputZ:   linalg.Rows(qp.InputZ),
+		InputX:   linalg.Rows(qp.InputP),
+		TubeRows: len(facets.Offsets),
 	}
-	condensed := CondensedQP{H: linalg.Rows(qp.H), G: qp.G, S: column(qp.S, func(row []float64) []float64 { return linalg.Apply(parameters.T(), row) }), W: qp.W,
-		InputZ: linalg.Rows(qp.InputZ), InputX: linalg.Rows(linalg.Product(qp.InputP, parameters)), TubeRows: len(facets.Offsets)}
 	if qp.Deviation != nil {
 		rows, columns := qp.Deviation.Dims()
 		condensed.DeviationZ = linalg.Rows(qp.Deviation.Slice(0, rows, 0, len(condensed.H)))
-		condensed.DeviationX = linalg.Rows(linalg.Product(qp.Deviation.Slice(0, rows, len(condensed.H), columns), parameters))
+		condensed.DeviationX = linalg.Rows(qp.Deviation.Slice(0, rows, len(condensed.H), columns))
 	}
 	return condensed, nil
+}
+
+// setpointParameters makes any setpoint a parameter of the condensed QP.
+func (s TubeSets) setpointParameters(horizon int) ocp.Parameters {
+	if !s.design.Tracking {
+		return ocp.Parameters{}
+	}
+	gain := s.design.SetpointCost(horizon).Gain
+	set := (*ocp.QP).SetTarget
+	if s.design.Steady.Fixed {
+		set = (*ocp.QP).SetLinearCosts
+	}
+	return ocp.Parameters{
+		Count: s.problem.outputCount(),
+		Set:   func(qp *ocp.QP, r []float64) { set(qp, linalg.Apply(gain, r)) },
+	}
 }

@@ -2,37 +2,17 @@ package tubempc
 
 import (
 	"context"
-	"fmt"
-	"math"
 	"slices"
-	"sync"
 
-	"github.com/tubempc/tubempc/explicit"
-	"github.com/tubempc/tubempc/internal/aladin"
-	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
-	"github.com/tubempc/tubempc/internal/ocp"
-	"github.com/tubempc/tubempc/internal/safe"
 )
 
 // Controller is one of the four methods, or a Law, together with what it remembers of earlier steps.
 type Controller struct {
+	handle
 	core   *core
 	memory []byte // the engine's snapshot; nil before the first step
 	custom Law    // only for Custom
-}
-
-// core is what all steps of a controller share.
-type core struct {
-	sets     TubeSets
-	maps     *aladin.Maps // nil unless Algorithm 1 runs
-	law      explicit.Map // only for Explicit
-	name     string       // only for Custom, which has no horizon
-	settings settings
-	horizon  *ocp.Horizon
-	wiring   *formulate.Wiring
-
-	engines, iterators sync.Pool // idle working memory, which no result depends on
 }
 
 // Controller computes the sets, and the stage maps if the method needs them, and returns a controller.
@@ -72,7 +52,7 @@ func (m ExplicitStageMap) Controller(options ...Option) (Controller, error) {
 	if err != nil {
 		return Controller{}, err
 	}
-	if m.sets.design.Grows() && chosen.horizon != m.sets.design.Horizon { // its terminal set changes with the horizon
+	if m.sets.design.DependsOnHorizon() && chosen.horizon != m.sets.design.Horizon {
 		return m.sets.Controller(options...)
 	}
 	return m.controller(chosen)
@@ -91,70 +71,6 @@ func (m ExplicitStageMap) controller(chosen settings) (Controller, error) {
 		c.maps = m.maps
 	}
 	return c.start()
-}
-
-// start factors the horizon and tries out an engine, so that later ones cannot fail.
-func (c *core) start() (_ Controller, err error) {
-	s := &c.settings
-	if c.horizon, err = c.sets.design.Model.Horizon(s.horizon); err != nil {
-		return Controller{}, err
-	}
-	spec := &c.sets.problem.spec
-	if c.wiring, err = c.sets.design.Wire(c.horizon, s.offsetFree, spec.X0, spec.firstSetpoint()); err != nil {
-		return Controller{}, classify(err)
-	}
-	if s.method == Paper && s.gamma == 0 {
-		s.gamma = c.defaultGamma()
-	}
-	e, err := c.newEngine()
-	if err != nil {
-		return Controller{}, err
-	}
-	for _, r := range spec.Setpoints {
-		if err := e.signals.CheckSetpoint(r.Value); err != nil {
-			return Controller{}, err
-		}
-	}
-	ctrl := Controller{core: c}
-	if guessing, ok := e.planner.(*aladin.Controller); ok && s.guess != nil {
-		y, lambda, err := c.sets.problem.flatten(*s.guess, s.guessMultipliers, s.horizon)
-		if err == nil {
-			err = guessing.SetGuess(y, lambda)
-		}
-		if err != nil {
-			return Controller{}, fmt.Errorf("the initial guess: %w", err)
-		}
-		ctrl.memory = e.snapshot()
-	}
-	c.engines.Put(e)
-	return ctrl, nil
-}
-
-// Assumption 3 asks for J(y*) + J*(λ*) ≤ γ²x'Qx. As λ* is not unique the default doubles the γ that one
-// choice needs. The floor stands in where the start is missing, infeasible, or too near Z to need any.
-const (
-	gammaHeadroom = 2
-	gammaFloor    = 100
-)
-
-func (c *core) defaultGamma() float64 {
-	model, signals := c.horizon.Model, formulate.NewSignals(c.wiring)
-	x := c.sets.problem.spec.X0
-	if x == nil || aladin.Check(model) != nil {
-		return gammaFloor
-	}
-	exact, err := safe.New(c.horizon, safe.Options{})
-	if err == nil {
-		x, err = signals.PlanningState(c.sets.problem.measure(x), true)
-	}
-	if err == nil {
-		_, err = exact.Step(x)
-	}
-	if err != nil || exact.Report().Cost == 0 {
-		return gammaFloor
-	}
-	dual, _ := c.sets.DualCost(slices.Collect(slices.Chunk(exact.Multipliers(), len(x))))
-	return max(gammaFloor, gammaHeadroom*math.Sqrt((exact.Report().Cost+dual)/linalg.Quadratic(model.Cost.Q, x)))
 }
 
 // measure returns what the controller is given for the state x, without noise.

@@ -5,16 +5,18 @@ import (
 
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/aladin"
-	"github.com/tubempc/tubempc/internal/formulate"
-	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/route"
 	"github.com/tubempc/tubempc/internal/safe"
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/internal/store"
+	"github.com/tubempc/tubempc/realtime"
 )
 
 // planner is a method that gives an input for a planning state. safe.Controller documents the methods.
 type planner interface {
 	Step(x []float64) ([]float64, error)
-	Report() ocp.Report
+	Report() route.Report
+	Route() route.Route
 	Nominal() []float64
 	WritePlan(y []float64) bool
 	Reset()
@@ -24,62 +26,88 @@ type planner interface {
 
 // tracker is a planner that takes setpoints.
 type tracker interface {
-	// track sets r, and θ̄ for it.
-	track(setpoint, theta []float64)
+	// track takes what it needs of the setpoint from the signals of a step.
+	track(s *signals.Signals, d *signals.Diagram)
+	// Steady returns the steady state that the last plan chose, or nil if it had no choice.
 	Steady() []float64
 }
 
 // online is the planner of Safe and Exact.
 type online struct{ *safe.Controller }
 
-func (o online) track(_, theta []float64) { o.SetTarget(theta) }
+func (o online) track(s *signals.Signals, d *signals.Diagram) {
+	if d.LinearCost.Len > 0 {
+		o.SetLinearCost(s.Get(d.LinearCost))
+	} else {
+		o.SetTarget(s.Get(d.Target))
+	}
+}
 
 // engine is the mutable working memory of a controller: a planner between the user's signals.
 type engine struct {
 	core    *core
-	signals *formulate.Signals
+	signals *signals.Signals
 	planner planner
 	tracker tracker     // the planner, if the problem has setpoints
 	rescue  planner     // gives Paper an input under Recover
 	source  planner     // which of the two gave the last input
 	custom  *lawPlanner // the planner, if it runs a Law
 
-	residualCost float64 // of the last step's setpoint
-	unrounded    []float64
-	writer       store.Writer
-	memory       []byte // the snapshot that the engine is at, if known
+	unrounded, reference []float64
+	writer               store.Writer
+	memory               []byte // the snapshot that the engine is at, if known
 }
 
-func (c *core) newEngine() (_ *engine, err error) {
-	e := &engine{core: c, signals: formulate.NewSignals(c.wiring), unrounded: make([]float64, c.sets.problem.plannedStates())}
-	s := c.settings
-	options := safe.Options{Budget: activeset.Unlimited, Recover: s.recover, Tolerant: true}
-	if s.method == Safe {
-		options.Iterations, options.Rho, options.Maps, options.Budget = s.iterations, s.rho, c.maps, s.budget
+func (c *core) newEngine() (*engine, error) {
+	size, m := c.diagram.State.Len, c.diagram.Input.Len
+	e := &engine{
+		core:      c,
+		signals:   signals.New(c.diagram),
+		unrounded: make([]float64, size),
+		reference: make([]float64, size+m),
 	}
-	var solver online
-	if s.method != Paper && s.method != Custom || s.recover {
-		if solver.Controller, err = safe.New(c.horizon, options); err != nil {
-			return nil, err
-		}
+	if err := e.choosePlanner(); err != nil {
+		return nil, err
 	}
-	switch s.method {
-	case Paper:
-		if e.planner, err = c.newAlgorithm(); s.recover {
-			e.rescue = solver
-		}
-	case Explicit:
-		e.planner = newLookup(c.law, solver.Controller, c.horizon.Model)
-	case Custom:
-		e.custom = &lawPlanner{core: c}
-		e.planner = e.custom
-	default:
-		e.planner = solver
-	}
-	if c.wiring.Tracking {
+	if c.sets.design.Tracking {
 		e.tracker, _ = e.planner.(tracker) // Algorithm 1 has refused a setpoint by now
 	}
-	return e, err
+	return e, nil
+}
+
+func (e *engine) choosePlanner() (err error) {
+	c := e.core
+	switch c.settings.method {
+	case Custom:
+		e.custom = &lawPlanner{core: c, reference: e.reference}
+		e.planner = e.custom
+	case Paper:
+		e.planner, err = c.newAlgorithm()
+		if err == nil && c.settings.recover {
+			e.rescue, err = c.newSolver()
+		}
+	case Explicit:
+		var solver online
+		solver, err = c.newSolver()
+		e.planner = newLookup(c.law, solver, c.setup.Horizon.Model)
+	default:
+		e.planner, err = c.newSolver()
+	}
+	return err
+}
+
+// newSolver returns the planner of Safe, or else one that solves to the end.
+func (c *core) newSolver() (online, error) {
+	s := c.settings
+	options := safe.Options{Budget: activeset.Unlimited, Exact: s.method == Exact, Recovery: c.recovery, Tolerant: true}
+	if s.method == Safe {
+		options.Iterations = s.iterations
+		options.Rho = s.rho
+		options.Maps = c.maps
+		options.Budget = s.budget
+	}
+	solver, err := safe.New(c.setup, options)
+	return online{solver}, err
 }
 
 func (c *core) newAlgorithm() (*aladin.Controller, error) {
@@ -89,9 +117,9 @@ func (c *core) newAlgorithm() (*aladin.Controller, error) {
 	}
 	options := aladin.Options{Iterations: s.iterations, Gamma: s.gamma, Rho: s.rho, Workers: s.workers}
 	if s.exactGuess {
-		options.Start = safe.ExactStart(c.horizon)
+		options.Start = safe.ExactStart(c.setup)
 	}
-	return aladin.New(c.horizon, c.maps, options)
+	return aladin.New(c.setup.Horizon, c.maps, options)
 }
 
 // step returns the input for a measurement, valid until the next call. After an error the engine is as it was.
@@ -99,26 +127,47 @@ func (e *engine) step(measured []float64) (u []float64, err error) {
 	if e.custom != nil {
 		return e.stepLaw(measured)
 	}
-	x, direct := measured, e.core.wiring.Direct
+	x, direct := measured, e.core.diagram.Direct
 	if !direct {
-		if x, err = e.signals.PlanningState(measured, e.core.settings.recover); err != nil {
+		if x, err = e.planningState(measured); err != nil {
 			return nil, err
 		}
-		if e.tracker != nil {
-			e.tracker.track(e.signals.Target())
-			e.residualCost = e.signals.ResidualCost()
-		}
 	}
-	e.source, e.memory = e.planner, nil
+	e.source = e.planner
+	e.memory = nil
 	if u, err = e.planner.Step(x); err != nil {
 		if u, err = e.retry(x, err); err != nil {
 			return nil, e.core.explain(err, x)
 		}
 	}
-	if e.signals.Saturate(u); !direct {
+	e.signals.Saturate(u)
+	if !direct {
 		e.signals.Apply(u)
 	}
 	return u, nil
+}
+
+// planningState runs the signals up to the planner. The first step checks what the guarantee assumes of the start,
+// unless the controller is to give an input in any case.
+func (e *engine) planningState(measured []float64) ([]float64, error) {
+	x, err := e.signals.PlanningState(measured)
+	if err != nil {
+		return nil, err
+	}
+	if !e.core.settings.recover {
+		if err := e.signals.CheckEstimate(); err != nil {
+			return nil, err
+		}
+	}
+	if !e.core.settings.recover && e.custom == nil {
+		if err := e.signals.CheckDelay(); err != nil {
+			return nil, err
+		}
+	}
+	if e.tracker != nil {
+		e.tracker.track(e.signals, e.core.diagram)
+	}
+	return x, nil
 }
 
 // retry forgives a state the rounding of a float32, and then turns to the rescue.
@@ -126,7 +175,7 @@ func (e *engine) retry(x []float64, first error) ([]float64, error) {
 	if first != ErrInfeasible && first != ErrFirstStage && first != ErrNumerical {
 		return nil, first
 	}
-	if e.core.wiring.Unrounded(e.unrounded, x) {
+	if signals.Unround(e.unrounded, x, e.core.sets.design) {
 		if u, err := e.planner.Step(e.unrounded); err == nil {
 			return u, nil
 		}
@@ -134,9 +183,10 @@ func (e *engine) retry(x []float64, first error) ([]float64, error) {
 	if e.rescue == nil {
 		return nil, first
 	}
+	e.source = e.rescue
 	e.rescue.Reset()
 	u, err := e.rescue.Step(x)
-	if e.source = e.rescue; err == nil {
+	if err == nil {
 		e.planner.Reset() // its guess has led it astray
 	}
 	return u, err
@@ -155,10 +205,13 @@ func (c *core) explain(err error, x []float64) error {
 	return safe.Explain(err, x, c.settings.horizon)
 }
 
-func (e *engine) report() ocp.Report {
+// report describes the last step.
+func (e *engine) report() realtime.Report {
 	r := e.source.Report()
-	r.Cost += e.residualCost
-	return r
+	if e.tracker != nil && e.custom == nil {
+		r.Cost = max(r.Cost+e.signals.AimCost(), 0)
+	}
+	return realtime.Report{Route: Route(r.Route), Cost: r.Cost, Gap: r.Gap, Iterations: r.Iterations, Changes: r.Changes}
 }
 
 // steady returns (x_s, u_s) of the last step on the planning state, or nil.
@@ -166,102 +219,60 @@ func (e *engine) steady() []float64 {
 	if e.tracker == nil {
 		return nil
 	}
-	return e.tracker.Steady()
+	if e.custom != nil || !e.core.sets.design.Steady.Fixed {
+		return e.tracker.Steady()
+	}
+	e.signals.Reference(e.reference)
+	return e.reference
 }
 
 // move returns all about the last step, which gave u.
 func (e *engine) move(u []float64) Move {
-	p, r := &e.core.sets.problem, e.report()
+	p, d, r := &e.core.sets.problem, e.core.diagram, e.report()
 	size := len(u)
 	if e.custom == nil {
-		size += e.core.horizon.PlanSize()
+		size += e.core.setup.Horizon.PlanSize()
 	}
-	flat := make([]float64, size)
-	move := Move{Input: flat[:copy(flat, u):len(u)], Route: r.Route, Cost: r.Cost, Gap: r.Gap, Iterations: r.Iterations, Changes: r.Changes}
+	flat := make([]float64, size) // one allocation for the input and the plan
+	input, plan := flat[:len(u):len(u)], flat[len(u):]
+	copy(input, u)
+	move := Move{Input: input, Route: r.Route, Cost: r.Cost, Gap: r.Gap, Iterations: r.Iterations, Changes: r.Changes}
 	if e.custom != nil {
 		move.Plan, move.Sections = e.custom.plan()
-	} else if e.source.WritePlan(flat[len(u):]) {
-		move.Plan = p.planOf(flat[len(u):], e.core.wiring.States)
+	} else if e.source.WritePlan(plan) {
+		move.Plan = p.planOf(plan, d.Used.Len)
 	}
 	if steady := e.steady(); steady != nil {
 		move.Steady = p.steadyOf(slices.Clone(steady))
 	}
-	if p.form.Observed() {
-		move.Estimate = slices.Clip(slices.Clone(e.signals.Used()))
+	if d.Observed() {
+		move.Estimate = slices.Clip(slices.Clone(e.signals.Get(d.Used)))
 	}
 	return move
 }
 
 func (e *engine) setSetpoint(r []float64) error {
 	if e.tracker == nil {
-		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the origin. Give its Spec one in Setpoints; zeros will do")
+		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the origin. "+
+			"Give its Spec one in Setpoints; zeros will do")
 	}
-	err := checkSetpoint(r, e.core.wiring.Outputs)
-	if err == nil && e.custom == nil {
-		err = e.signals.CheckSetpoint(r)
+	if err := e.core.checkSetpoint(r); err != nil {
+		return err
 	}
-	if e.memory = nil; err == nil {
-		e.signals.SetSetpoint(r)
-	}
-	return err
+	e.memory = nil
+	e.signals.SetSetpoint(r)
+	return nil
 }
 
 func (e *engine) setEstimate(x []float64) error {
-	w := e.core.wiring
-	if !w.Observed() {
+	d := e.core.diagram
+	if !d.Observed() {
 		return fail(ErrInvalid, "the problem has no V, so its controller is given the state and keeps no estimate")
 	}
-	if len(x) != w.States || !moderate(x) {
-		return fail(ErrInvalid, "the estimate is %.6g; give %d finite numbers, one for each state", slices.Clone(x), w.States)
+	if len(x) != d.Estimate.Len || !moderate(x) {
+		return fail(ErrInvalid, "the estimate is %.6g; give %d finite numbers, one for each state", slices.Clone(x), d.Estimate.Len)
 	}
 	e.memory = nil
 	e.signals.SetEstimate(x)
 	return nil
-}
-
-// memoryVersion is that of the planners' snapshots within a saved controller of version 2.
-const memoryVersion = 2
-
-// snapshot returns what the next step depends on.
-func (e *engine) snapshot() []byte {
-	e.writer.Reset()
-	if e.planner.Write(&e.writer); !e.core.wiring.Direct {
-		e.signals.Write(&e.writer)
-	}
-	e.memory = slices.Clone(e.writer.Payload())
-	return e.memory
-}
-
-// controller returns the controller that goes on from where the engine is.
-func (e *engine) controller() Controller {
-	c := Controller{core: e.core, memory: e.snapshot()}
-	if e.custom != nil {
-		c.custom = e.custom.law
-	}
-	return c
-}
-
-// resume has the engine go on from where c is.
-func (e *engine) resume(c Controller) error {
-	if e.custom != nil {
-		e.custom.law = c.custom
-	}
-	return e.restore(c.memory)
-}
-
-// restore goes to a snapshot, or with nil to before the first step. Snapshots never change, so one at the same address is the same.
-func (e *engine) restore(memory []byte) error {
-	if len(memory) > 0 && len(e.memory) > 0 && &memory[0] == &e.memory[0] {
-		return nil
-	}
-	if e.memory = nil; memory == nil {
-		e.planner.Reset()
-		e.signals.Reset()
-		return nil
-	}
-	r := store.NewReader(memory)
-	if e.planner.Read(r, memoryVersion); !e.core.wiring.Direct {
-		e.signals.Read(r)
-	}
-	return r.Close()
 }

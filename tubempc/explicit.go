@@ -49,7 +49,7 @@ func (s TubeSets) ExplicitSolution(ctx context.Context, options ...Option) (Expl
 }
 
 func (s TubeSets) solveExplicitly(ctx context.Context, chosen settings) (_ ExplicitSolution, err error) {
-	if _, listed := s.TubeFacets(); !listed && s.design.Model.Rigid {
+	if _, listed := s.TubeFacets(); !listed && s.design.Model.FreeStart {
 		return ExplicitSolution{}, fail(ErrLimit, "an explicit solution of a rigid tube needs the facets of Z, and this Z has too many to list. Use the growing tube, or the safe or the exact controller")
 	}
 	if s, err = s.forHorizon(chosen.horizon); err != nil {

@@ -20,8 +20,8 @@ const indistinct = 1e-8
 // the edges of Z's late terms all tend to one direction. Of edges that are indistinct only the longest
 // is kept, which enlarges Z by at most that angle times the length of the others.
 func distinctFacets(h *ocp.Horizon, tube geom.Sum) (facets ocp.Halfspaces, err error) {
-	if model := h.Model; model.States != 2 || !model.Rigid || model.TubeFacets.Normals == nil {
-		return model.TubeFacets, nil
+	if model := h.Model; model.States != 2 || !model.FreeStart || model.ZFacets.Normals == nil {
+		return model.ZFacets, nil
 	}
 	root, _, _ := linalg.Root(h.Start.Weight) // angles in the metric of the cost do not depend on units
 	whitened, err := tube.Image(root)

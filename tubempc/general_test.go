@@ -212,7 +212,7 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 			limit(linalg.Apply(stack(xs, us), p.form.Row(p.form.Limits[i])), 0.99*(l.Offset-l.Margin))
 		}
 	}
-	q, grows := constant(state), p.form.Grows()
+	q, grows := constant(state), p.spec.Tube == Growing && p.form.Disturbed()
 	if facets, _ := sets.TubeFacets(); !grows && s.W.Dim() != 0 {
 		q = pick(0, size)
 		h := must(halfspacesOf(facets))
@@ -278,7 +278,7 @@ func TestSolvesAgreeWithTheDefinition(t *testing.T) {
 		})
 		exact := must(sets.Controller(Exact))
 		x := d.generalStart(exact)
-		if _, listed := sets.TubeFacets(); x == nil || !listed && sets.design.Model.Rigid {
+		if _, listed := sets.TubeFacets(); x == nil || !listed && sets.design.Model.FreeStart {
 			return
 		}
 		for _, at := range [][]float64{x, linalg.Times(1.7, x)} {
@@ -372,7 +372,8 @@ func TestTunedStepsEqualPlainOnes(t *testing.T) {
 		d := newDice(t)
 		sets := d.generalSets(t, func(s *Spec) { s.N += 60 * (d.IntN(5) / 4) })
 		tuned, plain := must(sets.Controller(Exact)), must(sets.Controller(Exact))
-		plain.core = &core{sets: plain.core.sets, settings: plain.core.settings, wiring: plain.core.wiring, horizon: plain.core.horizon.Plain()}
+		plain.core = &core{sets: plain.core.sets, settings: plain.core.settings, diagram: plain.core.diagram, setup: plain.core.setup}
+		plain.core.setup.Horizon = plain.core.setup.Horizon.Plain()
 		x0 := d.generalStart(tuned)
 		if x0 == nil {
 			return

@@ -69,7 +69,9 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 	d, state := s.design, s.stateText(x)
 	n, _ := s.problem.Dims()
 	for _, l := range d.Limits {
-		if excess := floats.Dot(l.State, x[:n]) - l.Offset; linalg.IsZero(l.Input) && excess > 0 {
+		// A step forgives a state the rounding of a float32, so that is never the cause.
+		excess := floats.Dot(l.State, x[:n]) - l.Offset
+		if linalg.IsZero(l.Input) && excess > ocp.StateRounding*linalg.AbsDot(l.State, x[:n]) {
 			return fmt.Sprintf("%s breaks the limit %s by %.3g. No horizon helps: start within it", state, l.Text, excess)
 		}
 	}
@@ -94,16 +96,23 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 }
 
 // stepFrom makes the first step of a controller for the variant of a design.
-func stepFrom(variant func(int) (*formulate.Design, error), x []float64, stages int, options safe.Options) (*safe.Controller, error) {
+func stepFrom(variant func(int) (*formulate.Design, error), x []float64, stages int, recovers bool) (*safe.Controller, error) {
 	design, err := variant(stages)
 	if err != nil {
 		return nil, err
 	}
-	h, err := design.Model.Horizon(stages)
+	setup, err := newSetup(design, stages)
 	if err != nil {
 		return nil, err
 	}
-	c, err := safe.New(h, options)
+	var options safe.Options
+	if recovers {
+		options.Budget = defaultBudget
+		if options.Recovery, err = newRecovery(design, setup.Horizon); err != nil {
+			return nil, err
+		}
+	}
+	c, err := safe.New(setup, options)
 	if err == nil {
 		_, err = c.Step(x)
 	}
@@ -111,7 +120,7 @@ func stepFrom(variant func(int) (*formulate.Design, error), x []float64, stages 
 }
 
 func hasPlan(variant func(int) (*formulate.Design, error), x []float64, stages int) error {
-	_, err := stepFrom(variant, x, stages, safe.Options{})
+	_, err := stepFrom(variant, x, stages, false)
 	return err
 }
 
@@ -119,7 +128,7 @@ func hasPlan(variant func(int) (*formulate.Design, error), x []float64, stages i
 func (s TubeSets) limitInTheWay(x []float64, stages int) string {
 	limits := s.design.Limits
 	var row activeset.Row
-	c, err := stepFrom(s.design.WithoutTerminalSet, x, stages, safe.Options{Budget: defaultBudget, Recover: true})
+	c, err := stepFrom(s.design.WithoutTerminalSet, x, stages, true)
 	found := err == nil
 	if found {
 		row, found = c.MostBroken()

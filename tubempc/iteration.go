@@ -50,7 +50,7 @@ func (it Iteration) Advance(rounds int) (_ Iteration, err error) {
 	c := it.core
 	algorithm, ok := c.iterators.Get().(*aladin.Controller)
 	if !ok { // unlike the controller's engine, this one never rescales
-		algorithm, err = aladin.New(c.horizon, c.maps, aladin.Options{Iterations: 1, Rho: c.settings.rho, Workers: c.settings.workers})
+		algorithm, err = aladin.New(c.setup.Horizon, c.maps, aladin.Options{Iterations: 1, Rho: c.settings.rho, Workers: c.settings.workers})
 		if err != nil {
 			return it, err
 		}

@@ -11,7 +11,8 @@ import (
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
-	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/route"
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/internal/store"
 )
 
@@ -56,10 +57,11 @@ func NewController(p Problem, name string, law Law) (Controller, error) {
 		return Controller{}, err
 	}
 	c := &core{sets: sets, settings: settings{method: Custom, horizon: p.spec.N}, name: name}
-	if c.wiring, err = sets.design.Wire(nil, false, p.spec.X0, p.spec.firstSetpoint()); err != nil {
-		return Controller{}, classify(err)
+	if err := c.drawDiagram(); err != nil {
+		return Controller{}, err
 	}
-	return Controller{core: c, custom: law}, nil
+	c.handle = c.open()
+	return Controller{handle: c.handle, core: c, custom: law}, nil
 }
 
 // setsForLaw returns the problem's sets. If it has gains and a Z but no more, they hold those, and why.
@@ -86,41 +88,33 @@ func (c Controller) Name() string {
 
 // lawPlanner is the planner of a Law. Its memory is the law itself, which Controller holds beside the snapshot.
 type lawPlanner struct {
-	core  *core
-	law   Law
-	theta []float64 // θ̄ of the setpoint
-	last  Move      // in the law's memory
+	core      *core
+	law       Law
+	reference []float64 // the steady state of the setpoint, on the planning state
+	last      Move      // in the law's memory
 }
 
 // stepLaw is step for a Law. It neither saturates nor retries, so that what is simulated is what the law does.
 func (e *engine) stepLaw(measured []float64) ([]float64, error) {
-	x, err := e.signals.PlanningState(measured, true)
+	x, err := e.planningState(measured)
 	if err != nil {
 		return nil, err
-	}
-	if e.tracker != nil {
-		e.tracker.track(e.signals.Target())
 	}
 	u, err := e.custom.Step(x)
 	if err != nil {
 		return nil, err
 	}
-	e.source, e.memory = e.custom, nil
+	e.source = e.custom
+	e.memory = nil
 	e.signals.Apply(u)
 	return u, nil
 }
 
-func (l *lawPlanner) track(_, theta []float64) { l.theta = theta }
+func (l *lawPlanner) track(s *signals.Signals, _ *signals.Diagram) { s.Reference(l.reference) }
 
 // target returns the steady state of the setpoint in new memory.
 func (l *lawPlanner) target() Steady {
-	w := l.core.wiring
-	if w.Tracking {
-		return l.core.sets.problem.steadyOf(linalg.Apply(w.Steady.Basis, l.theta))
-	}
-	n, m := w.States, w.Inputs
-	zeros := make([]float64, n+m+w.Outputs)
-	return Steady{zeros[:n:n], zeros[n : n+m : n+m], zeros[n+m:]}
+	return l.core.sets.problem.steadyOf(slices.Clone(l.reference))
 }
 
 func (l *lawPlanner) Step(x []float64) (u []float64, err error) {
@@ -145,7 +139,7 @@ func (l *lawPlanner) Step(x []float64) (u []float64, err error) {
 	if err := l.core.sets.problem.checkMove(move); err != nil {
 		return nil, err
 	}
-	if !l.core.wiring.Tracking {
+	if !l.core.sets.design.Tracking {
 		move.Steady = Steady{}
 	} else if len(move.Steady.State) == 0 {
 		move.Steady = l.target()
@@ -193,10 +187,12 @@ func (p Problem) checkMove(move Move) error {
 	return nil
 }
 
-func (l *lawPlanner) Report() ocp.Report {
+func (l *lawPlanner) Report() route.Report {
 	m := &l.last
-	return ocp.Report{Route: m.Route, Cost: m.Cost, Gap: m.Gap, Iterations: m.Iterations, Changes: m.Changes}
+	return route.Report{Route: l.Route(), Cost: m.Cost, Gap: m.Gap, Iterations: m.Iterations, Changes: m.Changes}
 }
+
+func (l *lawPlanner) Route() route.Route { return route.Route(l.last.Route) }
 
 func (l *lawPlanner) Nominal() []float64 {
 	switch plan := l.last.Plan; {
@@ -218,7 +214,7 @@ func (l *lawPlanner) plan() (Plan, []geom.Set) {
 	if len(l.last.Plan.States) == 0 {
 		return Plan{}, nil
 	}
-	states := column(l.last.Plan.States, func(q []float64) []float64 { return slices.Clone(q[:l.core.wiring.States]) })
+	states := column(l.last.Plan.States, func(q []float64) []float64 { return slices.Clone(q[:l.core.diagram.Used.Len]) })
 	return Plan{states, linalg.CloneRows(l.last.Plan.Inputs)}, slices.Clone(l.last.Sections)
 }
 

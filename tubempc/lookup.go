@@ -3,7 +3,8 @@ package tubempc
 import (
 	"github.com/tubempc/tubempc/explicit"
 	"github.com/tubempc/tubempc/internal/ocp"
-	"github.com/tubempc/tubempc/internal/safe"
+	"github.com/tubempc/tubempc/internal/route"
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/internal/store"
 )
 
@@ -11,7 +12,7 @@ import (
 // It also solves where the map has no answer: outside the feasible set, and in regions too thin for a stored law.
 type lookup struct {
 	law        explicit.Map
-	exact      *safe.Controller
+	exact      online
 	states     int
 	parameters []float64 // the planning state, and then the setpoint
 	u          []float64
@@ -19,14 +20,20 @@ type lookup struct {
 	online     bool // and gave the input
 }
 
-func newLookup(law explicit.Map, exact *safe.Controller, model *ocp.Model) *lookup {
+func newLookup(law explicit.Map, exact online, model *ocp.Model) *lookup {
 	parameters, _ := law.Dims()
-	return &lookup{law: law, exact: exact, states: model.States, parameters: make([]float64, parameters), u: make([]float64, model.Inputs)}
+	return &lookup{
+		law:        law,
+		exact:      exact,
+		states:     model.States,
+		parameters: make([]float64, parameters),
+		u:          make([]float64, model.Inputs),
+	}
 }
 
-func (l *lookup) track(setpoint, theta []float64) {
-	copy(l.parameters[l.states:], setpoint)
-	l.exact.SetTarget(theta)
+func (l *lookup) track(s *signals.Signals, d *signals.Diagram) {
+	copy(l.parameters[l.states:], s.Get(d.Aim))
+	l.exact.track(s, d)
 }
 
 func (l *lookup) Step(x []float64) ([]float64, error) {
@@ -35,7 +42,8 @@ func (l *lookup) Step(x []float64) ([]float64, error) {
 	}
 	copy(l.parameters, x)
 	l.online = l.law.Evaluate(l.u, l.parameters) != nil
-	if l.solved = l.online; !l.online {
+	l.solved = l.online
+	if !l.online {
 		return l.u, nil
 	}
 	l.exact.Reset()
@@ -43,7 +51,7 @@ func (l *lookup) Step(x []float64) ([]float64, error) {
 }
 
 // solver returns exact after a step from the state. If rounding at the edge of the feasible set makes that step fail, it has no plan.
-func (l *lookup) solver() *safe.Controller {
+func (l *lookup) solver() online {
 	if !l.solved {
 		l.exact.Reset()
 		_, _ = l.exact.Step(l.parameters[:l.states])
@@ -52,22 +60,22 @@ func (l *lookup) solver() *safe.Controller {
 	return l.exact
 }
 
-// route does not solve.
-func (l *lookup) route() Route {
-	if l.online && l.exact.Report().Route == Recovered {
-		return Recovered
+// Route does not solve.
+func (l *lookup) Route() route.Route {
+	if l.online && l.exact.Route() == route.Recovered {
+		return route.Recovered
 	}
-	return Optimal
+	return route.Optimal
 }
 
-func (l *lookup) Report() ocp.Report {
+func (l *lookup) Report() route.Report {
 	switch {
-	case l.route() == Recovered:
+	case l.Route() == route.Recovered:
 		return l.exact.Report()
 	case l.solver().Nominal() == nil:
-		return ocp.Report{Route: Optimal, Cost: missing}
+		return route.Report{Route: route.Optimal, Cost: missing}
 	}
-	return ocp.Report{Route: Optimal, Cost: l.exact.Report().Cost}
+	return route.Report{Route: route.Optimal, Cost: l.exact.Report().Cost}
 }
 
 func (l *lookup) Nominal() []float64         { return l.solver().Nominal() }

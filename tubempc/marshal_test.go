@@ -129,7 +129,7 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 	if _, err := LoadTubeSets(path); !errors.Is(err, ErrDamaged) {
 		t.Errorf("a controller loaded as sets gives %v", err)
 	}
-	if err := new(Controller).UnmarshalBinary(store.Seal(controllerKind.name, controllerKind.version+1, nil)); !errors.Is(err, ErrNewer) {
+	if err := new(Controller).UnmarshalBinary(store.Seal("controller", 99, nil)); !errors.Is(err, ErrNewer) {
 		t.Errorf("a newer file gives %v", err)
 	}
 	if err := (Controller{}).Save(path); err == nil || !bytes.Equal(must(os.ReadFile(path)), whole) {

@@ -102,6 +102,24 @@ func (p Problem) settings(options []Option) (settings, error) {
 	return s, nil
 }
 
+// options returns those that give the settings which a saved controller keeps.
+func (s settings) options() []Option {
+	options := []Option{s.method, Horizon(s.horizon), Iterations(s.iterations), Budget(s.budget), Workers(s.workers), Rho(s.rho)}
+	if s.gamma != 0 {
+		options = append(options, Gamma(s.gamma))
+	}
+	if s.exactGuess {
+		options = append(options, ExactGuess())
+	}
+	if s.recover {
+		options = append(options, Recover())
+	}
+	if s.offsetFree {
+		options = append(options, OffsetFree())
+	}
+	return options
+}
+
 // Horizon sets N in place of the problem's.
 func Horizon(n int) Option {
 	return optionFunc(func(s *settings) error {

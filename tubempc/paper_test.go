@@ -74,7 +74,7 @@ func projectDense(sets TubeSets, stage Stage, target, x []float64) ([]float64, e
 		add(must(halfspacesOf(sets.inputs)), identity.Slice(n, n+m, 0, n+m), make([]float64, m))
 	}
 	if stage == FirstStage {
-		add(must(halfspacesOf(sets.design.TubeFacets)), linalg.Scaled(-1, state), x)
+		add(must(halfspacesOf(sets.design.ZFacets)), linalg.Scaled(-1, state), x)
 	}
 	result, err := qp.Solve(linalg.Symmetric(weight), linalg.Apply(linalg.Scaled(-1, weight), target), rows, offsets)
 	return result.Z, err

@@ -12,6 +12,7 @@ import (
 	"github.com/tubempc/tubempc/internal/aladin"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/route"
 	"github.com/tubempc/tubempc/realtime"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
@@ -19,7 +20,7 @@ import (
 // missing stands for a number that there is none of.
 var missing = math.NaN()
 
-// Route says how a step reached its plan.
+// Route says how a step reached its plan. See [realtime.Route] for its methods.
 type Route = realtime.Route
 
 const (
@@ -34,9 +35,9 @@ const (
 	// Iterated: the Paper controller's iterations, which certify nothing.
 	Iterated = realtime.Iterated
 	// Recovered: no plan keeps all limits, and the option Recover gave the input of the one that breaks them least.
-	Recovered = ocp.Recovered
+	Recovered = Route(route.Recovered)
 	// Unstated: the move is from a Law that names no route.
-	Unstated = ocp.Unstated
+	Unstated = Route(route.Unstated)
 )
 
 // Move is the result of a step. It belongs to the caller.

@@ -9,10 +9,12 @@ import (
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/parts"
 )
 
 // Problem is a checked Spec.
 type Problem struct {
+	handle
 	spec Spec
 	a, b *mat.Dense // in discrete time
 	form *formulate.Spec
@@ -53,8 +55,14 @@ func (p *Problem) formulate() (err error) {
 		f.Cm = linalg.Identity(n)
 	}
 	f.Limits, err = s.limits(f.C, f.D)
-	p.form = f
+	f.Names = slices.Concat(termNames("x", n, s.StateNames), termNames("u", m, s.InputNames))
+	p.setForm(f)
 	return err
+}
+
+func (p *Problem) setForm(form *formulate.Spec) {
+	p.form = form
+	p.handle = parts.Hold(&parts.Parts{Spec: form})
 }
 
 func (p Problem) check() error {

@@ -1,7 +1,5 @@
 package tubempc
 
-import "github.com/tubempc/tubempc/internal/aladin"
-
 // Runner is the mutable twin of a Controller, for control loops: it gives the same inputs
 // bit for bit, and a step allocates nothing. It is for one goroutine at a time.
 type Runner struct {
@@ -58,15 +56,7 @@ func (r *Runner) Route() Route {
 	if r.input == nil {
 		return 0
 	}
-	switch source := r.engine.source.(type) { // these know it without computing a cost
-	case online:
-		return source.Route()
-	case *lookup:
-		return source.route()
-	case *aladin.Controller:
-		return Iterated
-	}
-	return r.engine.source.Report().Route
+	return Route(r.engine.source.Route())
 }
 
 // Move returns all about the last step, or the zero Move if that step failed or there was none. It allocates.
@@ -87,7 +77,8 @@ func (r *Runner) Controller() Controller {
 
 // Reset returns the runner to the controller that it was made from.
 func (r *Runner) Reset() {
-	if r.input = nil; r.engine != nil {
+	r.input = nil
+	if r.engine != nil {
 		_ = r.engine.resume(r.origin) // the same snapshot has been restored once already
 	}
 }

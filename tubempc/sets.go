@@ -10,6 +10,7 @@ import (
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -18,6 +19,7 @@ import (
 //
 // With rates, the gains, P and the constructions act on the state followed by the last input.
 type TubeSets struct {
+	handle
 	problem Problem
 	design  *formulate.Design
 	// The sets in the plant's own states and inputs.
@@ -45,12 +47,13 @@ func (p Problem) setsOf(design *formulate.Design, err error) (TubeSets, error) {
 		return TubeSets{}, classify(err)
 	}
 	n, m := p.Dims()
-	s := TubeSets{problem: p, design: design, tube: design.Tube.Set()}
+	s := TubeSets{problem: p, design: design, tube: design.Z.Set()}
+	s.handle = parts.Hold(&parts.Parts{Spec: &design.Spec, Design: design})
 	var errs [5]error
 	s.states, errs[0] = tightened(design, formulate.StateSet, n)
 	s.inputs, errs[1] = tightened(design, formulate.InputSet, m)
 	s.terminal, errs[2] = design.TerminalSet()
-	if !p.plansOnState() {
+	if !design.PlansOnState() {
 		if s.tube, errs[3] = design.Section(-1); errs[3] == nil {
 			s.tube, errs[4] = s.tube.Image(linalg.Padded(linalg.Identity(n), n, n+m))
 		}
@@ -61,11 +64,10 @@ func (p Problem) setsOf(design *formulate.Design, err error) (TubeSets, error) {
 	return s, nil
 }
 
-// plansOnState reports whether the planning state is the state itself.
-func (p Problem) plansOnState() bool { return !p.form.Rates && p.form.Delay == 0 && !p.form.Observed() }
-
 // plain reports whether the QP has the variables and the parameters of the paper's.
-func (p Problem) plain() bool { return p.plansOnState() && !p.form.Tracking && !p.form.Grows() }
+func (s TubeSets) plain() bool {
+	return s.design.PlansOnState() && !s.design.Tracking && !s.design.DependsOnHorizon()
+}
 
 // tightened returns what the tube leaves of one set of limits.
 func tightened(design *formulate.Design, key string, dim int) (geom.Polyhedron, error) {
@@ -139,11 +141,11 @@ func (s TubeSets) Section(stage int) (geom.Sum, error) {
 
 // TubeFacets returns the set of TubeConstruction by its facets, or false if Z stays implicit: if they are too many, or the tube grows.
 func (s TubeSets) TubeFacets() (geom.Polyhedron, bool) {
-	return s.computed().TubeFacets, s.computed().TubeFacets.Dim() != 0
+	return s.computed().ZFacets, s.computed().ZFacets.Dim() != 0
 }
 
 // TubeConstruction returns Z with its terms, α and partial sums, without what a delay or V adds to the limits.
-func (s TubeSets) TubeConstruction() geom.MinimalInvariantSet { return s.computed().Tube }
+func (s TubeSets) TubeConstruction() geom.MinimalInvariantSet { return s.computed().Z }
 
 // States returns X ⊖ Z, row for row.
 func (s TubeSets) States() geom.Polyhedron { return s.states }
@@ -174,7 +176,8 @@ func (s TubeSets) Table() table.Table {
 	list := s.Limits()
 	return mustTable("What the tube takes of each limit",
 		table.Strings("set", column(list, func(l Limit) string { return l.Set })),
-		table.Strings("limit", column(list, func(l Limit) string { return l.Text })),
+		table.Strings("limit", column(list, func(l Limit) string { return l.Text })).
+			WithLabels(column(list, func(l Limit) string { return l.Label })),
 		table.Floats("available", column(list, func(l Limit) float64 { return l.Offset })).WithScale(0),
 		table.Floats("tube", column(list, func(l Limit) float64 { return l.Margin })).WithScale(0),
 		table.Floats("left", column(list, func(l Limit) float64 { return l.Offset - l.Margin })).WithScale(0),

@@ -44,7 +44,7 @@ func TestSetsAreInvariantAndAdmissible(t *testing.T) {
 			return must(set.Support(linalg.Apply(m.T(), direction)))
 		}
 		identity, directions := linalg.Identity(n), linalg.Rows(d.matrix(30, n))
-		for _, direction := range append(directions, must(halfspacesOf(sets.design.TubeFacets)).Normals...) {
+		for _, direction := range append(directions, must(halfspacesOf(sets.design.ZFacets)).Normals...) {
 			if excess := along(z, linalg.Sum(p.a, linalg.Product(p.b, sets.K())), direction) + along(sets.design.Disturbances, identity, direction) - along(z, identity, direction); excess > tolerance {
 				t.Fatalf("A_K Z ⊕ EW passes Z by %v", excess)
 			}

@@ -214,7 +214,6 @@ func (s Simulation) foreignCause(own Problem) string {
 func (r *recorder) step() error {
 	step := r.loop.Step
 	noise := r.noise.Next(r.loop)
-	estimate := r.controller.estimate()
 	sample, err := r.loop.Advance(noise)
 	if err != nil {
 		return r.explain(step, err)
@@ -222,7 +221,7 @@ func (r *recorder) step() error {
 	if r.covered != nil && !r.covered(sample.Disturbance) {
 		r.run.outside = append(r.run.outside, step)
 	}
-	row := record{x: sample.State, u: sample.Given, w: sample.Disturbance, estimate: estimate, noise: noise.Measurement}
+	row := record{x: sample.State, u: sample.Given, w: sample.Disturbance, noise: noise.Measurement}
 	r.controller.describeStep(&row)
 	r.run.add(row, sample.Next)
 	return nil

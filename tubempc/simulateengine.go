@@ -38,7 +38,7 @@ func newLoopController(e *engine, s Simulation, p Problem) (c *loopController, b
 			return nil, nil, err
 		}
 	}
-	return c, slices.Concat(e.signals.Last(), e.signals.UnderWay()), nil
+	return c, slices.Concat(e.signals.Get(e.core.diagram.Last), e.signals.Get(e.core.diagram.UnderWay)), nil
 }
 
 // startSetpoints checks the whole schedule before the run, and sets the origin, which holds until its first step.
@@ -72,20 +72,13 @@ func (c *loopController) Checkpoint() (restore func()) {
 	}
 }
 
-// estimate returns the x̂ that the next step will use, or nil without an observer.
-func (c *loopController) estimate() []float64 {
-	if c.engine.core.sets.problem.spec.V.Dim() == 0 {
-		return nil
-	}
-	return slices.Clone(c.engine.signals.Estimate())
-}
-
 // describeStep adds what the controller knows of its last step to a record, which has that step's x and u.
 func (c *loopController) describeStep(r *record) {
 	e := c.engine
 	n, m := len(r.x), len(r.u)
 	r.report = e.report()
-	r.setpoint = e.signals.Setpoint()
+	r.setpoint = e.signals.Get(e.core.diagram.Setpoint)
+	r.estimate = e.signals.Get(e.core.diagram.Used)
 	// Both are on the planning state, which may have the last input between x and u.
 	if nominal := e.source.Nominal(); nominal != nil {
 		r.q, r.v = nominal[:n], nominal[len(nominal)-m:]
@@ -145,9 +138,9 @@ func steadyFunction(sets TubeSets, p Problem) (func(setpoint []float64) (x, u []
 		}
 	}
 	n, m := p.Dims()
-	steady := sets.design.Steady
+	reference := sets.design.Reference()
 	return func(setpoint []float64) (x, u []float64) {
-		both := linalg.Apply(steady.Basis, linalg.Apply(steady.Target, setpoint))
+		both := linalg.Apply(reference, setpoint)
 		return both[:n], both[len(both)-m:]
 	}, nil
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
-// Stage is one of the three kinds of stage problem in Algorithm 1.
+// Stage is one of the three kinds of stage problem in Algorithm 1. See [realtime.Stage] for its methods.
 type Stage = realtime.Stage
 
 // The stages, whose sets are Y₀, Yₖ for 0 < k < N, and Y_N in the paper.
@@ -62,7 +62,7 @@ func (m ExplicitStageMap) check() error {
 func (m ExplicitStageMap) Sets() TubeSets { return m.sets }
 
 // Regions returns the number of regions in a stage's map, or 0 if the stage is solved online.
-func (m ExplicitStageMap) Regions(stage Stage) int { return m.maps.Regions(stage) }
+func (m ExplicitStageMap) Regions(stage Stage) int { return m.maps.Regions(aladin.Stage(stage)) }
 
 // Bytes returns the memory that evaluating the maps needs, with what locates a point.
 func (m ExplicitStageMap) Bytes() int { return m.maps.Bytes() }
@@ -73,14 +73,14 @@ func (m ExplicitStageMap) Project(stage Stage, target, x []float64) ([]float64, 
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	return m.maps.Project(stage, target, x)
+	return m.maps.Project(aladin.Stage(stage), target, x)
 }
 
 func (m ExplicitStageMap) solvedBy(stage Stage) string {
 	if m.Regions(stage) > 0 {
 		return "map"
 	}
-	if m.sets.problem.formulation().Grows() && stage != TerminalStage {
+	if m.sets.design != nil && m.sets.design.DependsOnHorizon() && stage != TerminalStage {
 		return "online, as the tube grows"
 	}
 	if _, listed := m.sets.TubeFacets(); stage == FirstStage && !listed {

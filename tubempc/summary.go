@@ -42,7 +42,7 @@ func (p Problem) String() string {
 		}
 	}
 	for i, set := range s.limitSets(p.form.C, p.form.D) {
-		line(i < 2 || set.set.Dim() != 0, "%-2s : %s", set.key, setText(set.set, set.names))
+		line(i < 2 || set.set.Dim() != 0, "%-2s : %s", set.key, setText(set.set, set.names, set.units...))
 	}
 	line(!p.form.Disturbed(), "W  : none (ordinary MPC)")
 	line(s.W.Dim() != 0, "W  : %s", setText(s.W, symbols("w", s.W.Dim())))
@@ -96,16 +96,16 @@ func (p Problem) noiseName() string {
 }
 
 func (s TubeSets) tubeText() string {
-	d, z := s.design, s.design.Tube
-	if d.Tube.Terms() == 0 && !d.Model.Rigid && !d.Grows() {
+	d, z := s.design, s.design.Z
+	if z.Terms() == 0 && !d.Model.FreeStart && !d.DependsOnHorizon() {
 		return "the origin, as there is no disturbance"
 	}
 	text := fmt.Sprintf("%s, α = %.4g", plural(z.Terms(), "term"), z.Alpha())
 	if z.Padded() {
 		text = plural(z.Terms(), "term") + " and a margin below ε"
 	}
-	switch facets := len(d.Model.TubeFacets.Offsets); {
-	case d.Grows():
+	switch facets := len(d.Model.ZFacets.Offsets); {
+	case d.DependsOnHorizon():
 		return text + ", which the tube grows towards"
 	case facets > 0:
 		return text + ", listed by " + plural(facets, "facet")
@@ -134,8 +134,8 @@ func (c Controller) String() string {
 	case Explicit:
 		text += fmt.Sprintf(", %s in %s", plural(c.core.law.Regions(), "region"), bytesText(c.core.law.Bytes()))
 	}
-	if p.form.Grows() {
-		text += ", growing tube"
+	if name := c.core.sets.design.Tube.Name(); name != Rigid.String() {
+		text += ", " + name + " tube"
 	}
 	if s.offsetFree {
 		text += ", offset-free"

@@ -5,8 +5,8 @@ import (
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
-	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/simulation"
+	"github.com/tubempc/tubempc/realtime"
 )
 
 // Trajectory is a simulated closed loop.
@@ -23,7 +23,7 @@ type Trajectory struct {
 	widths   [recordParts]int
 	stride   int
 	values   []float64 // the parts of each record, one after another
-	reports  []ocp.Report
+	reports  []realtime.Report
 	sections []geom.Set // only for a Law
 	outside  []int
 	final    []float64
@@ -36,7 +36,7 @@ type record struct {
 	q, v             []float64 // the first stage of the plan
 	setpoint, steady []float64 // r and (x_s, u_s)
 	estimate, noise  []float64
-	report           ocp.Report
+	report           realtime.Report
 	section          geom.Set // only for a Law
 }
 
@@ -73,7 +73,7 @@ func newTrajectory(ctrl Controller, s Simulation) Trajectory {
 // reserve makes room for the steps of a run.
 func (t *Trajectory) reserve(steps int) {
 	t.values = make([]float64, 0, steps*t.stride)
-	t.reports = make([]ocp.Report, 0, steps)
+	t.reports = make([]realtime.Report, 0, steps)
 }
 
 // add appends a step, which led to the state next. A part of the record that is nil is stored as missing.
@@ -216,7 +216,7 @@ func (t Trajectory) MeasurementNoise() [][]float64 { return t.rows(noiseSignal, 
 
 // Routes returns how each step reached its plan.
 func (t Trajectory) Routes() []Route {
-	return column(t.reports, func(r ocp.Report) Route { return r.Route })
+	return column(t.reports, func(r realtime.Report) Route { return r.Route })
 }
 
 // NotOptimal returns the steps that ended without an optimal plan: those that were Improved, Shifted or Recovered.
@@ -232,7 +232,7 @@ func (t Trajectory) NotOptimal() (steps []int) {
 
 // PlannedCosts returns J of each step's plan.
 func (t Trajectory) PlannedCosts() []float64 {
-	return column(t.reports, func(r ocp.Report) float64 { return r.Cost })
+	return column(t.reports, func(r realtime.Report) float64 { return r.Cost })
 }
 
 // Outside returns the steps whose disturbance lay outside the controller's W: a recorded one, or one that the

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/realtime"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -29,15 +29,15 @@ func (t *Trajectory) table(from int) table.Table {
 	return mustTable("Closed loop", slices.Concat(
 		[]table.Column{table.Ints("step", each(t, from, func(step int) int { return step }))},
 		headed(vectors("x", n, stateSignal), "x", "", p.StateLabels()), headed(vectors("u", m, inputSignal), "u", "", p.InputLabels()), vectors("w", n, disturbanceSignal),
-		[]table.Column{table.Strings("route", column(reports, func(r ocp.Report) string { return r.Route.String() }))},
+		[]table.Column{table.Strings("route", column(reports, func(r realtime.Report) string { return r.Route.String() }))},
 		vectors("q", n, nominalStateSignal), vectors("v", m, nominalInputSignal),
 		[]table.Column{
 			table.Floats("stage_cost", each(t, from, t.stageCost)).WithHeading("stage cost"),
-			table.Floats("planned_cost", column(reports, func(r ocp.Report) float64 { return r.Cost })).WithHeading("planned cost"),
-			table.Floats("gap", column(reports, func(r ocp.Report) float64 { return r.Gap })).WithScale(t.costScale()),
+			table.Floats("planned_cost", column(reports, func(r realtime.Report) float64 { return r.Cost })).WithHeading("planned cost"),
+			table.Floats("gap", column(reports, func(r realtime.Report) float64 { return r.Gap })).WithScale(t.costScale()),
 			table.Floats("margin", each(t, from, func(step int) float64 { return t.approachAt(step).shownMargin() })).WithScale(t.marginScale()),
-			table.Ints("iterations", column(reports, func(r ocp.Report) int { return r.Iterations })),
-			table.Ints("changes", column(reports, func(r ocp.Report) int { return r.Changes })),
+			table.Ints("iterations", column(reports, func(r realtime.Report) int { return r.Iterations })),
+			table.Ints("changes", column(reports, func(r realtime.Report) int { return r.Changes })),
 			table.Bools("outside", each(t, from, func(step int) bool { _, found := slices.BinarySearch(t.outside, step); return found })),
 		},
 		headed(vectors("y", outputs, outputSignal), "y", "output ", p.OutputLabels()), headed(vectors("r", t.widths[5], setpointSignal), "y", "setpoint ", p.OutputLabels()),

@@ -64,7 +64,7 @@ func (p Problem) tuningProblem() (problem tune.Problem, start *mat.Dense, err er
 	if problem.Disturbance, err = design.PlannedDisturbance(); err != nil {
 		return problem, nil, err
 	}
-	taken, err := design.FixedMargins(design.Delay)
+	taken, err := design.FixedMargins()
 	for i, margin := range taken {
 		if row, size := design.Row(design.Limits[i]), p.plannedStates(); design.Limits[i].Offset > 0 {
 			problem.Rows = append(problem.Rows, tune.Row{State: row[:size], Input: row[size:], Limit: design.Limits[i].Offset, Taken: margin})

@@ -6,17 +6,45 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// Dense is the same method for a well-conditioned problem with no set Z, whose rows' products are all in a table.
-// It never forms z, and keeps the inverse of the Cholesky factor, so that each step is a few vector operations: several
-// times faster than a Solver. That is less stable, so it proves its answer from the table, or leaves the rest to a Solver.
+// Table holds the products of the rows of a problem with no set Z. A row and its opposite share an entry.
+// It is immutable.
+type Table struct {
+	// Length is the number of entries, in whole kernel blocks.
+	Length int
+	// Columns has, for each parameter, what it adds to each entry's value.
+	// Then it has, for each entry, minus its products with all entries.
+	Columns    []float64
+	Parameters int
+}
+
+// Limits are the two sides of each entry of a Table. An entry with no finite bound only reports a value.
+type Limits struct {
+	Lower, Upper []float64
+	// LowerSoftness and UpperSoftness are σ. Both are nil if all rows are hard.
+	LowerSoftness, UpperSoftness []float64
+}
+
+// Side is one side of an entry of a Table.
+type Side struct {
+	Entry int
+	// Sign is 1 for the upper bound, and −1 for the lower.
+	Sign        float64
+	bound, norm float64
+}
+
+// Dense is the method of Solver for a well-conditioned problem whose products are all in a Table. It never forms z,
+// and keeps the inverse of the Cholesky factor, so that each step is a few vector operations: several times faster.
+// That is less stable, so it proves its answer from the table, or leaves the rest to a Solver.
 type Dense struct {
 	table *Table
-	// Values holds a'z for each row of the table, as far as the last Solve looked.
+	// Limits may be changed between solves.
+	Limits
+	// Values holds a'z, less any slack, for each entry of the table, as far as the last Solve looked.
 	Values []float64
 	base   []float64 // the same for z = 0
 
-	// The working set. A multiplier has the sign of its side: + for an upper bound.
-	working        []Bound
+	// The working set. A multiplier has the sign of its side.
+	working        []Side
 	columns        []int32 // their offsets in the table
 	lambda, target []float64
 	inverse        []float64 // R, lower triangular, with R'R the inverse Gram matrix
@@ -29,93 +57,107 @@ type Dense struct {
 	Changes int
 }
 
-// Bound is one side of a row of a Table.
-type Bound struct {
-	Row int
-	// Side is 1 for the upper bound, and −1 for the lower.
-	Side        float64
-	value, norm float64
-}
-
-// Table is the data of a Dense. It is immutable.
-type Table struct {
-	// Length is the number of rows, in whole kernel blocks. A row without bounds only reports a value.
-	Length       int
-	Lower, Upper []float64
-	// Columns has, for each parameter, what it adds to each row's value, and then for each row minus its products with all rows.
-	Columns    []float64
-	Parameters int
-	// Variables is the most rows that can be independent.
-	Variables int
-}
-
-// NewDense returns a solver for a table.
-func NewDense(t *Table) *Dense {
-	capacity := min(t.Variables, maxDenseRows) + 1
+// NewDense returns a solver for a table, of which capacity rows can be independent.
+func NewDense(t *Table, limits Limits, capacity int) *Dense {
+	capacity = min(capacity, maxDenseRows) + 1
 	stride := kernel.Padded(capacity)
-	floats := func(size int) []float64 { return make([]float64, size) }
-	d := &Dense{table: t, Values: floats(t.Length), base: floats(t.Length), stride: stride, working: make([]Bound, 0, capacity), columns: make([]int32, max(capacity, t.Parameters)),
-		lambda: floats(stride), target: floats(stride), reduced: floats(capacity), inverse: floats(stride * stride), gram: floats(stride), y: floats(stride), zeros: floats(max(stride, t.Length))}
+	d := &Dense{
+		table:   t,
+		Limits:  limits,
+		Values:  make([]float64, t.Length),
+		base:    make([]float64, t.Length),
+		working: make([]Side, 0, capacity),
+		columns: make([]int32, max(capacity, t.Parameters)),
+		lambda:  make([]float64, stride),
+		target:  make([]float64, stride),
+		inverse: make([]float64, stride*stride),
+		stride:  stride,
+		reduced: make([]float64, capacity),
+		gram:    make([]float64, stride),
+		y:       make([]float64, stride),
+		zeros:   make([]float64, max(stride, t.Length)),
+	}
 	for i := range stride {
 		d.lines = append(d.lines, int32(i*stride))
 	}
 	return d
 }
 
-// Begin empties the working set, and sets the values of the first length rows for the parameters. Only those rows may be used.
+// Begin empties the working set, and sets the values of the first length entries for the parameters.
+// Only those entries may be used.
 func (d *Dense) Begin(parameters []float64, length int) {
 	for j := range parameters {
 		d.columns[j] = int32(j * d.table.Length)
 	}
-	d.working, d.Changes, d.amplification = d.working[:0], 0, 0
+	d.working = d.working[:0]
+	d.Changes = 0
+	d.amplification = 0
 	kernel.Combine(d.base[:length], d.zeros, d.table.Columns, d.columns, parameters)
 }
 
 // Unconstrained returns the values for z = 0.
 func (d *Dense) Unconstrained() []float64 { return d.base }
 
-// WorkingSet returns the bounds and their signed multipliers, valid until the next change.
-func (d *Dense) WorkingSet() ([]Bound, []float64) { return d.working, d.lambda[:len(d.working)] }
+// WorkingSet returns the sides and their signed multipliers, valid until the next change.
+func (d *Dense) WorkingSet() ([]Side, []float64) { return d.working, d.lambda[:len(d.working)] }
 
-// Cost returns |z|².
+// Cost returns |z|², with the cost of the slacks.
 func (d *Dense) Cost() float64 { return kernel.Dot(d.reduced[:len(d.working)], d.reduced) }
 
-// Add puts one side of a row in the working set, unless it depends on those there.
-// The new row of R is (y'R, 1)/√pivot, with y = −R·products.
-func (d *Dense) Add(row int, side, lambda float64) bool {
-	t, k := d.table, len(d.working)
-	offset := (t.Parameters + row) * t.Length
-	column := t.Columns[offset:][:t.Length]
-	b := Bound{row, side, t.Upper[row], -column[row]}
-	if side < 0 {
-		b.value = t.Lower[row]
+// softness returns σ of a side, if there are soft rows.
+func (d *Dense) softness(side *Side) float64 {
+	if side.Sign < 0 {
+		return d.LowerSoftness[side.Entry]
 	}
-	pivot, excess, y := b.norm, d.base[row]-b.value, d.y[:k]
+	return d.UpperSoftness[side.Entry]
+}
+
+// Add puts one side of an entry in the working set, unless it depends on those there.
+// The new row of R is (y'R, 1)/√pivot, with y = −R·products.
+func (d *Dense) Add(entry int, sign, lambda float64) bool {
+	t, k := d.table, len(d.working)
+	offset := (t.Parameters + entry) * t.Length
+	column := t.Columns[offset:][:t.Length]
+	side := Side{Entry: entry, Sign: sign, bound: d.Upper[entry], norm: -column[entry]}
+	if sign < 0 {
+		side.bound = d.Lower[entry]
+	}
+	if d.UpperSoftness != nil {
+		side.norm += d.softness(&side)
+	}
+	pivot := side.norm
+	excess := d.base[entry] - side.bound
+	y := d.y[:k]
 	if k > 0 {
 		gram, reduced := d.gram[:k], d.reduced[:k]
 		for j := range gram {
-			gram[j] = column[d.working[j].Row]
+			gram[j] = column[d.working[j].Entry]
 		}
 		kernel.Dots(y, d.inverse, d.lines[:k], gram) // the zeros of R stand in for those that gram lacks
 		for j, v := range y {
-			pivot, excess = pivot-v*v, excess+v*reduced[j]
+			pivot -= v * v
+			excess += v * reduced[j]
 		}
 	}
-	if !(pivot > denseDependent*b.norm) || k+1 == cap(d.working) {
+	if !(pivot > denseDependent*side.norm) || k+1 == cap(d.working) {
 		return false
 	}
-	scale, line := 1/math.Sqrt(pivot), d.inverse[k*d.stride:]
+	scale := 1 / math.Sqrt(pivot)
+	line := d.inverse[k*d.stride:]
 	for j := range y {
 		y[j] *= scale
 	}
 	if k > 0 {
 		kernel.Combine(line[:kernel.Padded(k)], d.zeros, d.inverse, d.lines, y)
 	}
-	if amplification := b.norm * scale * scale; amplification > d.amplification {
+	if amplification := side.norm * scale * scale; amplification > d.amplification {
 		d.amplification = amplification
 	}
-	d.working = append(d.working, b)
-	line[k], d.columns[k], d.lambda[k], d.reduced[k] = scale, int32(offset), lambda, scale*excess
+	d.working = append(d.working, side)
+	line[k] = scale
+	d.columns[k] = int32(offset)
+	d.lambda[k] = lambda
+	d.reduced[k] = scale * excess
 	return true
 }
 
@@ -131,8 +173,12 @@ func (d *Dense) remove(slot int) {
 		cos, sin := a/length, b/length
 		rotate(to[:slot], gathered, from, cos, sin)
 		rotate(to[slot:], gathered[slot+1:], from[slot+1:], cos, sin)
-		gathered[slot], gatheredReduced, d.reduced[i] = length, cos*gatheredReduced+sin*d.reduced[i+1], cos*d.reduced[i+1]-sin*gatheredReduced
-		d.working[i], d.columns[i], d.lambda[i] = d.working[i+1], d.columns[i+1], d.lambda[i+1]
+		gathered[slot] = length
+		d.reduced[i] = cos*d.reduced[i+1] - sin*gatheredReduced
+		gatheredReduced = cos*gatheredReduced + sin*d.reduced[i+1]
+		d.working[i] = d.working[i+1]
+		d.columns[i] = d.columns[i+1]
+		d.lambda[i] = d.lambda[i+1]
 	}
 	d.working = d.working[:last]
 	d.Changes++
@@ -146,18 +192,19 @@ func rotate(dst, a, b []float64, cos, sin float64) {
 	}
 }
 
-// Solve goes on until the first length rows hold, within budget changes since Begin.
+// Solve goes on until the first length entries hold, within budget changes since Begin.
 // It reports false if it gave up; the multipliers are then still dual feasible.
 func (d *Dense) Solve(length, budget int) bool {
-	t := d.table
 	budget = min(budget, denseChangesPerRow*cap(d.working))
 	for {
 		working, lambda := d.WorkingSet()
 		target := d.target[:len(working)]
 		kernel.Combine(d.target[:kernel.Padded(len(target))], d.zeros, d.inverse, d.lines, d.reduced[:len(target)])
+
+		// Dual feasibility: go no farther than the first multiplier that reaches zero, and drop its row.
 		blocking, step := -1, math.MaxFloat64
 		for j, v := range target {
-			if v*working[j].Side < 0 {
+			if v*working[j].Sign < 0 {
 				if ratio := lambda[j] / (lambda[j] - v); ratio < step {
 					blocking, step = j, ratio
 				}
@@ -174,8 +221,15 @@ func (d *Dense) Solve(length, budget int) bool {
 			continue
 		}
 		d.lambda, d.target = d.target, d.lambda
-		kernel.Combine(d.Values[:length], d.base, t.Columns, d.columns, target)
-		worst := kernel.Outside(d.Values[:length], t.Lower, t.Upper, FeasibleTolerance)
+
+		// Primal feasibility: add the most violated row.
+		kernel.Combine(d.Values[:length], d.base, d.table.Columns, d.columns, target)
+		if d.UpperSoftness != nil {
+			for j := range working {
+				d.Values[working[j].Entry] -= d.softness(&working[j]) * target[j]
+			}
+		}
+		worst := kernel.Outside(d.Values[:length], d.Lower, d.Upper, FeasibleTolerance)
 		if worst < 0 {
 			return true
 		}
@@ -186,31 +240,32 @@ func (d *Dense) Solve(length, budget int) bool {
 }
 
 // addViolated is Solver.addRow.
-func (d *Dense) addViolated(row, budget int) bool {
-	side := 1.0
-	if d.Values[row] < d.table.Lower[row] {
-		side = -1
+func (d *Dense) addViolated(entry, budget int) bool {
+	sign := 1.0
+	if d.Values[entry] < d.Lower[entry] {
+		sign = -1
 	}
 	for lambda := 0.0; d.Changes < budget; {
-		if d.Add(row, side, side*lambda) {
+		if d.Add(entry, sign, sign*lambda) {
 			d.Changes++
 			return true
 		}
 		k := len(d.working)
-		kernel.Combine(d.target[:kernel.Padded(k)], d.zeros, d.inverse, d.lines, d.y[:k]) // minus the row's shares of the others
+		kernel.Combine(d.target[:kernel.Padded(k)], d.zeros, d.inverse, d.lines, d.y[:k]) // minus the row's shares
 		blocking, step := -1, math.MaxFloat64
-		for j, b := range d.working {
-			if b.Row == row {
+		for j, other := range d.working {
+			if other.Entry == entry {
 				return false // a working row is off
 			}
-			if share := -d.target[j] * side * b.Side; share > denseShare && d.lambda[j]*b.Side < step*share {
-				blocking, step = j, d.lambda[j]*b.Side/share
+			share := -d.target[j] * sign * other.Sign
+			if share > denseShare && d.lambda[j]*other.Sign < step*share {
+				blocking, step = j, d.lambda[j]*other.Sign/share
 			}
 		}
 		if blocking < 0 {
 			return false
 		}
-		kernel.AddScaled(d.lambda, step*side, d.target[:k])
+		kernel.AddScaled(d.lambda, step*sign, d.target[:k])
 		lambda += step
 		d.remove(blocking)
 	}
@@ -218,12 +273,13 @@ func (d *Dense) addViolated(row, budget int) bool {
 }
 
 // Certified reports, after a Solve that ended, whether the working rows hold to within tolerance and
-// the terms of the values are small enough to trust. All conditions of optimality are then met.
+// the terms of the values are small enough to trust. All KKT conditions then hold.
 func (d *Dense) Certified(tolerance float64) bool {
 	working, lambda := d.WorkingSet()
 	for j := range working {
-		b := &working[j]
-		if residual := d.Values[b.Row] - b.value; !(residual*residual <= tolerance*tolerance) || lambda[j]*b.Side*b.norm > maxDenseTerm {
+		side := &working[j]
+		residual := d.Values[side.Entry] - side.bound
+		if !(residual*residual <= tolerance*tolerance) || lambda[j]*side.Sign*side.norm > maxDenseTerm {
 			return false
 		}
 	}

@@ -22,20 +22,19 @@ type Solver struct {
 	workingSet
 	polish float64 // the violation above which even a feasible z is refined once
 
-	// The nearest-point problem. All is empty if n is 0.
-	search      *nearest.Search
-	searchWork  int
-	query       nearest.Query
-	answer      nearest.Answer
-	root        nearest.Root
-	head        []float64
-	gradient    []float64 // the head of A'λ
-	nuIncrement []float64
+	// The nearest-point problem. All is empty if there is no set Z.
+	search     *nearest.Search
+	searchWork int
+	query      nearest.Query
+	answer     nearest.Answer
+	root       nearest.Root
+	start      []float64 // z₀
+	gradient   []float64 // the part of A'λ on z₀
 
 	// The solve under way.
 	Result
 	x          []float64
-	size       float64
+	size       float64 // the squared size of the data
 	budget     int
 	accuracy   accuracy
 	base       float64 // the subproblem's cost without the set constraint
@@ -53,16 +52,19 @@ var noRow = Row{Index: -1}
 func New(constraints Constraints, z *nearest.Set, capacity int, polish float64) *Solver {
 	s := &Solver{workingSet: workingSet{constraints: constraints, capacity: capacity}, polish: polish}
 	if z != nil {
-		n := z.Dim()
-		s.n, s.search, s.searchWork, s.query, s.answer, s.root = n, nearest.NewSearch(z), z.Work(), nearest.NewQuery(n), nearest.NewAnswer(n), nearest.NewRoot(n)
-		s.head, s.gradient, s.nuIncrement = make([]float64, n), make([]float64, n), make([]float64, n)
+		s.n = z.Dim()
+		s.search = nearest.NewSearch(z)
+		s.searchWork = z.Work()
+		s.query = nearest.NewQuery(s.n)
+		s.answer = nearest.NewAnswer(s.n)
+		s.root = nearest.NewRoot(s.n)
+		s.start = make([]float64, s.n)
+		s.gradient = make([]float64, s.n)
 	}
+	s.refinement = newRefinement(s.n)
 	s.reserve(min(capacity, ReservedRows) + 1)
 	return s
 }
-
-// Clear empties the working set.
-func (s *Solver) Clear() { s.rows = s.rows[:0] }
 
 // Add puts a row in the working set, unless it depends on those there. Any multiplier that is not negative will do.
 func (s *Solver) Add(r Row, lambda float64) { s.add(r, lambda) }
@@ -88,53 +90,71 @@ func (s *Solver) Record(hint *nearest.Hint) {
 // size is the squared size of the data, on which rounding is judged.
 func (s *Solver) Solve(x []float64, size float64, budget int) Result {
 	s.begin(x, size, budget)
-	for work := 0.0; s.Outcome == undecided; s.Outcome = s.iterate() {
-		if work += float64(len(s.rows) * len(s.rows)); work > maxWork {
+	var work float64
+	for s.Outcome == undecided {
+		work += float64(len(s.rows) * len(s.rows))
+		if work > maxWork {
 			s.budget = 0
 		}
+		s.Outcome = s.iterate()
+	}
+	if s.Outcome == Exhausted && s.Changes < budget { // it was not the caller's budget that ran out
+		s.Outcome = Stalled
 	}
 	return s.Result
 }
 
-// iterate makes one change to the working set, or solves its subproblem more accurately.
-func (s *Solver) iterate() Outcome {
-	s.solveSubproblem()
-	if slot, step := s.blockingRow(); slot >= 0 { // dual feasibility
-		return s.dropRow(slot, step)
-	}
-	copy(s.lambda, s.target[:len(s.rows)])
-	if s.dualIsUnbounded() {
-		return Infeasible
-	}
-	worst, violation := s.evaluate()
-	switch {
-	case math.IsNaN(s.Cost):
-		return Stalled
-	case violation > FeasibleTolerance && !slices.Contains(s.rows, worst): // primal feasibility
-		return s.addRow(worst, violation)
-	}
-	return s.certify(violation) // complementarity
-}
-
-// changesToSolve is more changes than a solve from nothing needs unless it cycles.
-func (s *Solver) changesToSolve() int { return 500 + 20*s.capacity }
-
 func (s *Solver) begin(x []float64, size float64, budget int) {
 	s.Result = Result{Outcome: undecided}
-	s.x, s.size, s.budget = x, size, min(budget, s.changesToSolve())
-	s.accuracy, s.doubtful, s.lenient, s.refinement = rough, noRow, false, refinement{}
+	s.x = x
+	s.size = size
+	s.budget = min(budget, ChangesToSolve(s.capacity))
+	s.accuracy = rough
+	s.doubtful = noRow
+	s.lenient = false
+	s.refinement.rounds = 0
 	if s.search == nil {
 		return
 	}
-	supports := supportsPerChange * (s.n + 1) * (s.budget + 1)
-	if limit := searchWorkPerChange * (float64(budget) + 1); float64(supports)*float64(s.searchWork) > limit {
-		supports = int(limit / float64(s.searchWork))
+	supports := SupportsPerChange * (s.n + 1) * (s.budget + 1)
+	allowedWork := SearchWorkPerChange * (float64(budget) + 1)
+	if float64(supports)*float64(s.searchWork) > allowedWork {
+		supports = int(allowedWork / float64(s.searchWork))
 	}
 	s.search.Begin(size, supports)
 	s.size = s.search.Size()
 }
 
-// solveSubproblem minimises with the working rows as equalities, for head and target.
+// ChangesToSolve is more changes than a solve from nothing needs unless it cycles.
+func ChangesToSolve(capacity int) int { return 500 + 20*capacity }
+
+// iterate makes one change to the working set, or solves its subproblem more accurately.
+func (s *Solver) iterate() Outcome {
+	s.solveSubproblem()
+
+	// Dual feasibility: no multiplier may turn negative.
+	if slot, step := s.blockingRow(); slot >= 0 {
+		return s.dropRow(slot, step)
+	}
+	copy(s.lambda, s.target[:len(s.rows)])
+	if s.dualLooksUnbounded() && s.provesInfeasible(s.rows, s.lambda) {
+		return Infeasible
+	}
+
+	// Primal feasibility: no row may be violated.
+	point := s.evaluate()
+	if math.IsNaN(s.Cost) {
+		return Stalled
+	}
+	if point.Violation > FeasibleTolerance && !slices.Contains(s.rows, point.Worst) && s.trusts(point) {
+		return s.addRow(point)
+	}
+
+	// Complementarity: the working rows must hold as equalities.
+	return s.certify(point.Violation)
+}
+
+// solveSubproblem minimises with the working rows as equalities. It sets start, and target to their multipliers.
 func (s *Solver) solveSubproblem() {
 	if s.accuracy == refined {
 		s.refine()
@@ -147,9 +167,11 @@ func (s *Solver) solveSubproblem() {
 	}
 	if s.search != nil {
 		kernel.Difference(s.query.From, s.x, s.query.From)
-		s.query.Known, s.query.Precise = s.LowerBound-s.base, s.accuracy == precise
+		s.query.Correction = nil
+		s.query.Known = s.LowerBound - s.base
+		s.query.Precise = s.accuracy == precise
 		s.search.Nearest(&s.query, &s.answer)
-		kernel.Difference(s.head, s.x, s.answer.Point)
+		kernel.Difference(s.start, s.x, s.answer.Point)
 	}
 	s.solveTarget(s.answer.Multiplier)
 }
@@ -162,9 +184,10 @@ func (s *Solver) blockingRow() (slot int, step float64) {
 		rounding = s.multiplierError()
 	}
 	for i, target := range s.target[:len(s.rows)] {
-		if target < -rounding && target*s.norms[i] < -negligibleRelease {
+		if target < -rounding && target*s.norms[i] < -NegligibleRelease {
 			now := max(s.lambda[i], 0)
-			if ratio := now / (now - target); ratio < step || ratio == step && target < s.target[slot] {
+			ratio := now / (now - target)
+			if ratio < step || ratio == step && target < s.target[slot] {
 				slot, step = i, ratio
 			}
 		}
@@ -172,7 +195,7 @@ func (s *Solver) blockingRow() (slot int, step float64) {
 	return slot, step
 }
 
-func (s *Solver) multiplierError() float64 { return multiplierRounding * (s.base + s.answer.Distance) }
+func (s *Solver) multiplierError() float64 { return MultiplierRounding * (s.base + s.answer.Distance) }
 
 // dropRow moves the multipliers by step towards target, and takes out the row whose multiplier that spends.
 func (s *Solver) dropRow(slot int, step float64) Outcome {
@@ -180,7 +203,8 @@ func (s *Solver) dropRow(slot int, step float64) Outcome {
 		s.formPoint()
 		return Exhausted
 	}
-	if s.doubtful = noRow; s.target[slot] > -s.multiplierError() {
+	s.doubtful = noRow
+	if s.target[slot] > -s.multiplierError() {
 		s.doubtful = s.rows[slot]
 	}
 	for i, target := range s.target[:len(s.rows)] {
@@ -192,120 +216,133 @@ func (s *Solver) dropRow(slot int, step float64) Outcome {
 	return undecided
 }
 
-// dualIsUnbounded compares the subproblem with the data, and with the cost of meeting each working row alone.
-func (s *Solver) dualIsUnbounded() bool {
-	value := s.base
-	if s.answer.Gap < s.answer.Distance {
-		value = max(value, kernel.Dot(s.answer.Multiplier, s.answer.Multiplier))
+// formPoint forms z from the multipliers of the subproblem, and sets its cost.
+func (s *Solver) formPoint() Point {
+	point := s.constraints.Evaluate(s.rows, s.target[:len(s.rows)], s.start, s.gradient)
+	s.Cost = point.MoveCost + kernel.Dot(s.start, s.start)
+	if s.soft {
+		for slot, lambda := range s.target[:len(s.rows)] {
+			s.Cost += s.softness[slot] * lambda * lambda // the slack is σλ
+		}
 	}
-	if !(value > unboundedDual*s.size) {
-		return false
-	}
-	size := s.size
-	for slot := range s.rows {
-		size += s.bound(slot) * s.bound(slot) / s.norms[slot]
-	}
-	return value > unboundedDual*size
+	return point
 }
 
-func (s *Solver) formPoint() (worst Row, violation float64) {
-	s.Cost, worst, violation = s.constraints.Evaluate(s.rows, s.target[:len(s.rows)], s.head, s.gradient)
-	s.Cost += kernel.Dot(s.head, s.head)
-	return worst, violation
-}
-
-// evaluate forms z, raises the lower bound, and returns the row that z violates most.
-func (s *Solver) evaluate() (worst Row, violation float64) {
-	worst, violation = s.formPoint()
+// evaluate forms z, and raises the lower bound.
+func (s *Solver) evaluate() Point {
+	point := s.formPoint()
 	s.raiseLowerBound()
 	if s.accuracy == refined {
-		s.Cost, worst, violation = s.constraints.Correct(s.rows, s.correction[:len(s.rows)], s.head)
-		s.Cost += kernel.Dot(s.head, s.head)
+		return s.correctPoint()
 	}
-	return worst, violation
+	return point
 }
 
 // raiseLowerBound evaluates the dual function at (λ, ν),
 //
-//	−|ν − A'λ|² − 2λ'b + 2(ν'x − h_Z(ν)),
+//	−|ν − A'λ|² − Σ σᵢλᵢ² − 2λ'b + 2(ν'x − h_Z(ν)),
 //
 // from the point and not from the factors, so that it is a bound whatever their error.
 func (s *Solver) raiseLowerBound() {
-	value, size := -s.Cost-s.answer.Gap, s.Cost
+	value := -s.Cost - s.answer.Gap
+	size := s.Cost
 	for i, nu := range s.answer.Multiplier {
-		head, dualHead := s.head[i], nu-s.gradient[i]
-		value += head*head - dualHead*dualHead + 2*nu*head
+		start, dualStart := s.start[i], nu-s.gradient[i]
+		value += start*start - dualStart*dualStart + 2*nu*start
 	}
 	data, at := s.data, s.n
 	for _, lambda := range s.target[:len(s.rows)] {
 		term := lambda * data[at]
-		value, size, at = value-2*term, size+math.Abs(term), at+s.n+1
+		value -= 2 * term
+		size += math.Abs(term)
+		at += s.n + 1
 	}
 	if value > s.LowerBound {
 		s.LowerBound = value
 	}
-	s.closedGap = 2 * (gapTolerance*size + gapFloor*s.size)
+	s.closedGap = 2 * (GapTolerance*size + GapFloor*s.size)
 }
 
-// addRow adds a violated row. If it is a combination Σ pᵢaᵢ of the working rows, multiplier moves to it from
+// addRow adds the most violated row. If it is a combination Σ pᵢaᵢ of the working rows, multiplier moves to it from
 // those with pᵢ > 0, which changes no z, until one is spent and leaves. With no such row the rows conflict.
-func (s *Solver) addRow(r Row, violation float64) Outcome {
-	s.lenient = s.lenient || r == s.doubtful || 2*s.Changes > s.changesToSolve()
-	for lambda, before := 0.0, s.Changes; s.Changes < s.budget; {
+func (s *Solver) addRow(point Point) Outcome {
+	r := point.Worst
+	s.lenient = s.lenient || r == s.doubtful || 2*s.Changes > ChangesToSolve(s.capacity)
+	var lambda float64
+	for exchanges := 0; s.Changes < s.budget; exchanges++ {
 		s.Changes++
 		if s.add(r, lambda) {
-			s.accuracy, s.doubtful = rough, noRow
+			s.accuracy = rough
+			s.doubtful = noRow
 			return undecided
 		}
-		shares := s.lowerRow(len(s.rows))
-		s.backSubstitute(shares)
-		slot, step, conflict := -1, math.Inf(1), -s.bound(len(s.rows))
-		for i, share := range shares {
-			if ratio := max(s.lambda[i], 0) / share; share > negligibleShare && ratio < step {
-				slot, step = i, ratio
-			}
-			conflict += share * s.bound(i)
+		weights := s.dependence()
+		if exchanges == 0 && s.accuracy != refined && !s.conflicts(weights) {
+			// The row may hold wherever the working rows do. Then it is they that are off.
+			return s.certify(point.Violation)
 		}
-		switch {
-		case conflict <= FeasibleTolerance && s.Changes == before+1 && s.refinement.rounds == 0:
-			return s.certify(violation) // the row holds wherever the working rows do, so they must be off
-		case slot < 0 && conflict > FeasibleTolerance:
-			return Infeasible
-		case slot < 0:
-			return Stalled
+		slot, step := s.spentFirst(weights)
+		if slot < 0 {
+			return s.infeasibleOrStalled(append(s.rows, r), weights)
 		}
-		kernel.AddScaled(s.lambda, -step, shares)
+		kernel.AddScaled(s.lambda, step, weights[:len(s.rows)])
 		lambda += step
 		s.remove(slot)
 	}
 	return Exhausted
 }
 
+// conflicts reports whether a dependent row is violated wherever the working rows hold as equalities.
+func (s *Solver) conflicts(weights []float64) bool {
+	var excess, terms float64
+	for slot, weight := range weights {
+		excess -= weight * s.bound(slot)
+		terms += math.Abs(weight * s.bound(slot))
+	}
+	return excess > FeasibleTolerance+DependentRow*terms
+}
+
+// spentFirst returns the working row whose multiplier reaches zero first along weights, and how far along, or −1.
+func (s *Solver) spentFirst(weights []float64) (slot int, step float64) {
+	slot, step = -1, math.Inf(1)
+	last := len(s.rows)
+	for i, weight := range weights[:last] {
+		if weight >= 0 || weight*weight*s.norms[i] <= DependentRow*DependentRow*s.norms[last] {
+			continue
+		}
+		if ratio := max(s.lambda[i], 0) / -weight; ratio < step {
+			slot, step = i, ratio
+		}
+	}
+	return slot, step
+}
+
 // certify closes the gap in Z, and then what rounding left in the rows.
 func (s *Solver) certify(violation float64) Outcome {
-	polished := violation <= s.polish && !s.illConditioned() || s.accuracy == refined && violation <= FeasibleTolerance
+	polished := violation <= s.polish && !s.illConditioned()
+	if s.accuracy == refined {
+		polished = violation <= FeasibleTolerance && s.refinement.residual <= FeasibleTolerance
+	}
 	switch {
 	case s.answer.Progress == nearest.Rough:
 		s.accuracy = precise
 	case polished && s.answer.Progress == nearest.Interrupted:
 		return Feasible
 	case polished && s.Cost-s.LowerBound <= s.closedGap:
-		return Solved
+		return Solved // all KKT conditions hold
 	case s.accuracy != refined:
-		s.accuracy, s.refinement.repeats = refined, 0
-		s.constraints.BeginRefinement()
-	case s.refinement.over(violation):
-		return s.refinement.verdict(violation, s.search != nil)
+		s.beginRefinement()
+	case polished || s.refinement.over():
+		return s.lastResort(violation)
 	}
 	return undecided
 }
 
-// illConditioned reports whether a working row, or the face of Z, is nearly parallel to the other rows.
+// illConditioned reports whether rounding in the working rows may not show in the gap, or may be magnified in z.
+// It is if a working row, or the face of Z, is nearly parallel to the other rows.
 func (s *Solver) illConditioned() bool {
-	for slot, norm := range s.norms[:len(s.rows)] {
-		if norm*s.inverse[slot] > maxAmplification {
-			return true
-		}
+	if s.amplification > MaxAmplification && s.largestAmplification() > MaxAmplification {
+		return true
 	}
-	return kernel.Dot(s.answer.Multiplier, s.answer.Multiplier) > maxAmplification*s.answer.Distance
+	return kernel.Dot(s.answer.Multiplier, s.answer.Multiplier) > MaxAmplification*s.answer.Distance
 }

@@ -20,33 +20,43 @@ type dense struct {
 	z, saved []float64
 }
 
-func (d *dense) Products(r Row, working []Row, products, head []float64) (norm, bound float64) {
+func (d *dense) Products(r Row, working []Row, products, start []float64) (norm, bound, softness float64) {
 	a := d.rows[r.Index]
 	for slot, other := range working {
 		products[slot] = floats.Dot(a, d.rows[other.Index])
 	}
-	copy(head, a)
-	return floats.Dot(a, a), d.bounds[r.Index]
+	copy(start, a)
+	return floats.Dot(a, a), d.bounds[r.Index], 0
 }
 
-func (d *dense) Evaluate(working []Row, lambda, head, gradient []float64) (float64, Row, float64) {
+func (d *dense) Combine(rows []Row, weights, products, start []float64) float64 {
+	sum := make([]float64, len(d.rows[0]))
+	for slot, r := range rows {
+		floats.AddScaled(sum, weights[slot], d.rows[r.Index])
+	}
+	for slot, r := range rows {
+		products[slot] = floats.Dot(sum, d.rows[r.Index])
+	}
+	copy(start, sum)
+	return floats.Dot(sum[len(start):], sum[len(start):])
+}
+
+func (d *dense) Evaluate(working []Row, lambda, start, gradient []float64) Point {
 	d.z = make([]float64, len(d.rows[0]))
 	d.subtract(working, lambda)
-	floats.ScaleTo(gradient, -1, d.z[:len(head)])
-	return d.finish(head)
+	floats.ScaleTo(gradient, -1, d.z[:len(start)])
+	return d.finish(start)
 }
 
 func (d *dense) BeginRefinement() { d.saved = slices.Clone(d.z) }
 
-func (d *dense) Residual(working []Row, slot int) float64 {
-	return floats.Dot(d.rows[working[slot].Index], d.z) - d.bounds[working[slot].Index]
-}
+func (d *dense) Residual(r Row) float64 { return floats.Dot(d.rows[r.Index], d.z) - d.bounds[r.Index] }
 
-func (d *dense) Correct(working []Row, delta, head []float64) (float64, Row, float64) {
+func (d *dense) Correct(working []Row, delta, start []float64) Point {
 	d.z = d.saved
 	d.subtract(working, delta)
 	d.BeginRefinement()
-	return d.finish(head)
+	return d.finish(start)
 }
 
 func (d *dense) subtract(working []Row, weights []float64) {
@@ -55,14 +65,15 @@ func (d *dense) subtract(working []Row, weights []float64) {
 	}
 }
 
-func (d *dense) finish(head []float64) (tailCost float64, worst Row, violation float64) {
-	copy(d.z, head)
+func (d *dense) finish(start []float64) (point Point) {
+	copy(d.z, start)
 	for i, a := range d.rows {
-		if excess := floats.Dot(a, d.z) - d.bounds[i]; excess > violation {
-			worst, violation = Row{Index: int32(i)}, excess
+		if excess := floats.Dot(a, d.z) - d.bounds[i]; excess > point.Violation {
+			point.Worst, point.Violation = Row{Index: int32(i)}, excess
 		}
 	}
-	return floats.Dot(d.z[len(head):], d.z[len(head):]), worst, violation
+	point.MoveCost = floats.Dot(d.z[len(start):], d.z[len(start):])
+	return point
 }
 
 // Z is a box, so that the reference can take it by its facets. The solver starts with room for one row.

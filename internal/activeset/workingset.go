@@ -1,28 +1,35 @@
 package activeset
 
 import (
+	"math"
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// workingSet is a list of independent rows [F H]z = b, held as equalities, with the
-// factors LDL' of their Gram matrix. F is their part on the n entries of the head.
+// workingSet is a list of independent rows [F H]z = b, held as equalities, with the factors
+// LDL' of their Gram matrix. F is their part on the n entries of the start. A soft row has σ added to its diagonal entry.
 type workingSet struct {
 	constraints Constraints
 	n           int
 	capacity    int // the most rows that can be independent
 
-	rows    []Row
-	lambda  []float64 // the dual iterate, never negative beyond rounding
-	norms   []float64 // |a|²
-	lower   []float64 // L, strictly lower part, packed by rows
-	inverse []float64 // 1/D
-	data    []float64 // [F b] by rows
-	reduced []float64 // L⁻¹[F b]
-	work    []float64
+	rows     []Row
+	lambda   []float64 // the dual iterate, never negative beyond rounding
+	norms    []float64 // |a|² + σ
+	softness []float64 // σ
+	lower    []float64 // L, strictly lower part, packed by rows
+	inverse  []float64 // 1/D
+	data     []float64 // [F b] by rows
+	reduced  []float64 // L⁻¹[F b]
+
+	soft          bool    // a soft row has entered since the set was last empty
+	amplification float64 // the largest ratio of a row's norm to its pivot since then
 
 	target, correction []float64 // the multipliers of the subproblem, and their change in refinement
+	slack              []float64 // of the last z
+	work, weights      []float64
+	combined           []float64 // the part on the start of a combination of rows
 }
 
 func (w *workingSet) reserve(count int) {
@@ -32,9 +39,17 @@ func (w *workingSet) reserve(count int) {
 			*list = append(make([]float64, 0, size), *list...)[:size]
 		}
 	}
-	grow(count, &w.lambda, &w.norms, &w.inverse, &w.work, &w.target, &w.correction)
+	grow(count, &w.lambda, &w.norms, &w.softness, &w.inverse, &w.target, &w.correction, &w.slack, &w.work, &w.weights)
 	grow(count*(count-1)/2, &w.lower)
 	grow(count*(w.n+1), &w.data, &w.reduced)
+	grow(w.n, &w.combined)
+}
+
+// Clear empties the working set.
+func (w *workingSet) Clear() {
+	w.rows = w.rows[:0]
+	w.soft = false
+	w.amplification = 0
 }
 
 func (w *workingSet) lowerRow(i int) []float64 { return w.lower[i*(i-1)>>1:][:i] }
@@ -42,29 +57,92 @@ func (w *workingSet) lowerRow(i int) []float64 { return w.lower[i*(i-1)>>1:][:i]
 func (w *workingSet) bound(slot int) float64 { return w.data[slot*(w.n+1)+w.n] }
 
 // add appends a row with its multiplier. If the row depends on the others it reports false,
-// and leaves its bound, and L⁻¹ of its products over D, in the slot that it would have had.
+// and leaves its norm, its bound and its row of L in the slot that it would have had.
 func (w *workingSet) add(r Row, lambda float64) bool {
 	size, n := len(w.rows), w.n
 	if size == len(w.lambda) {
 		w.reserve(2 * size)
 	}
-	products, data := w.work[:size], w.data[size*(n+1):][:n+1]
-	var norm float64
-	norm, data[n] = w.constraints.Products(r, w.rows, products, data[:n])
-	pivot, last, lower, inverse := norm, w.lowerRow(size), w.lower, w.inverse[:size]
+	products := w.work[:size]
+	data := w.data[size*(n+1):][:n+1]
+	norm, bound, softness := w.constraints.Products(r, w.rows, products, data[:n])
+	norm += softness
+	data[n] = bound
+	w.norms[size] = norm
+	w.softness[size] = softness
+
+	// One more row of the factorisation: solve L·D·last = products, and take what that explains off the norm.
+	pivot := norm
+	last, lower, inverse := w.lowerRow(size), w.lower, w.inverse[:size]
 	for i, v := range products {
 		v -= kernel.Dot(lower[:i], products)
 		lower = lower[i:]
-		products[i], last[i] = v, v*inverse[i]
+		products[i] = v
+		last[i] = v * inverse[i]
 		pivot -= v * last[i]
 	}
-	if !(pivot > dependent*norm) || size == w.capacity {
+	if !(pivot > CancelledPivot*norm*w.amplification) {
+		pivot = w.reorthogonalise(r)
+	}
+	if !(pivot > 0) || size == w.capacity {
 		return false
 	}
 	w.rows = append(w.rows, r)
-	w.lambda[size], w.norms[size], w.inverse[size] = lambda, norm, 1/pivot
+	w.lambda[size] = lambda
+	w.inverse[size] = 1 / pivot
+	w.soft = w.soft || softness > 0
+	if amplification := norm * w.inverse[size]; amplification > w.amplification {
+		w.amplification = amplification
+	}
 	w.reduceFrom(size)
 	return true
+}
+
+// reorthogonalise returns the pivot of the row that add is factoring, or 0 if that row depends on the working rows.
+// It also corrects its row of L.
+//
+// The pivot is the squared length of the part of the row that is orthogonal to the working rows. As a difference of
+// squares it loses twice the digits that it does when that part is formed, as in Gram–Schmidt with reorthogonalisation.
+func (w *workingSet) reorthogonalise(r Row) float64 {
+	size := len(w.rows)
+	rows := append(w.rows, r)
+	last, products := w.lowerRow(size), w.work[:size+1]
+	for range MaxOrthogonalisations {
+		weights := w.dependence()
+		norm := w.constraints.Combine(rows, weights, products, w.combined) + kernel.Dot(w.combined, w.combined)
+		var terms float64
+		for i, weight := range weights {
+			norm += w.softness[i] * weight * weight
+			products[i] += w.softness[i] * weight
+			terms += w.norms[i] * weight * weight
+		}
+		if !(norm > DependentRow*DependentRow*terms) {
+			return 0
+		}
+		pivot := norm
+		for i := range size {
+			products[i] -= kernel.Dot(w.lowerRow(i), products)
+			last[i] += products[i] * w.inverse[i]
+			pivot -= products[i] * products[i] * w.inverse[i]
+		}
+		if pivot > norm/2 { // little cancelled, so another pass would change nothing
+			return pivot
+		}
+	}
+	return 0
+}
+
+// dependence returns the weights (−p, 1) of the working rows and the row that add factored last.
+// Σ pᵢaᵢ is the combination of the working rows that is nearest to that row.
+func (w *workingSet) dependence() []float64 {
+	size := len(w.rows)
+	weights := w.weights[:size+1]
+	for i, l := range w.lowerRow(size) {
+		weights[i] = -l
+	}
+	w.backSubstitute(weights[:size])
+	weights[size] = 1
+	return weights
 }
 
 // reduceFrom brings reduced up to date from row first on.
@@ -75,15 +153,7 @@ func (w *workingSet) reduceFrom(first int) {
 		case 1:
 			w.reduced[i] = w.data[i] - kernel.Dot(w.lowerRow(i), w.reduced)
 		case 3:
-			data := (*[3]float64)(w.data[3*i:])
-			f0, f1, b := data[0], data[1], data[2]
-			reduced, at := w.reduced, 0
-			for _, l := range w.lowerRow(i) {
-				b -= l * reduced[at+2]
-				f0, f1, at = f0-l*reduced[at], f1-l*reduced[at+1], at+3
-			}
-			out := (*[3]float64)(reduced[at:])
-			out[0], out[1], out[2] = f0, f1, b
+			w.reducePlanar(i)
 		default:
 			out := w.reduced[i*width:][:width]
 			copy(out, w.data[i*width:])
@@ -98,18 +168,24 @@ func (w *workingSet) reduceFrom(first int) {
 // a positive rank-one update (Gill, Golub, Murray and Saunders 1974, method C1).
 func (w *workingSet) remove(slot int) {
 	size, width := len(w.rows)-1, w.n+1
-	column, weight := w.work[:size], 1/w.inverse[slot]
+	column := w.work[:size]
+	weight := 1 / w.inverse[slot]
 	for i := slot; i < size; i++ {
 		from, to := w.lowerRow(i+1), w.lowerRow(i)
 		column[i] = from[slot]
 		copy(to, from[:slot])
 		copy(to[slot:], from[slot+1:])
-		w.rows[i], w.lambda[i], w.norms[i], w.inverse[i] = w.rows[i+1], w.lambda[i+1], w.norms[i+1], w.inverse[i+1]
+		w.rows[i] = w.rows[i+1]
+		w.lambda[i] = w.lambda[i+1]
+		w.norms[i] = w.norms[i+1]
+		w.softness[i] = w.softness[i+1]
+		w.inverse[i] = w.inverse[i+1]
 	}
 	copy(w.data[slot*width:], w.data[(slot+1)*width:(size+1)*width])
 	w.rows = w.rows[:size]
 	for j := slot; j < size; j++ {
-		p, old := column[j], 1/w.inverse[j]
+		p := column[j]
+		old := 1 / w.inverse[j]
 		w.inverse[j] = 1 / (old + weight*p*p)
 		beta := p * weight * w.inverse[j]
 		weight *= old * w.inverse[j]
@@ -124,13 +200,15 @@ func (w *workingSet) remove(slot int) {
 
 // backSubstitute replaces v with L'⁻¹v.
 func (w *workingSet) backSubstitute(v []float64) {
-	for i, end := len(v)-1, len(v)*(len(v)-1)>>1; i > 0; i, end = i-1, end-i {
+	end := len(v) * (len(v) - 1) >> 1
+	for i := len(v) - 1; i > 0; i-- {
 		kernel.AddScaled(v, -v[i], w.lower[end-i:end])
+		end -= i
 	}
 }
 
-// eliminate describes the solutions of the equalities for each multiplier ν of the set constraint: the head
-// is origin + Tν, and |z|² = base + ν'Tν. T = I − F'(LDL')⁻¹F is singular where they fix the head.
+// eliminate describes the solutions of the equalities for each multiplier ν of the set constraint: the start
+// is origin + Tν, and the cost is base + ν'Tν. T = I − F'(LDL')⁻¹F is singular where they fix the start.
 // It fills the lower triangle of the n×n matrix t.
 func (w *workingSet) eliminate(t, origin []float64) (base float64) {
 	n := w.n
@@ -151,30 +229,11 @@ func (w *workingSet) eliminate(t, origin []float64) (base float64) {
 	return base
 }
 
-// eliminatePlanar is eliminate for n = 2.
-func (w *workingSet) eliminatePlanar(t, origin []float64) (base float64) {
-	t00, t10, t11 := 1.0, 0.0, 1.0
-	var o0, o1 float64
-	reduced := w.reduced
-	for slot, inverse := range w.inverse[:len(w.rows)] {
-		r := (*[3]float64)(reduced[3*slot : 3*slot+3])
-		f0, f1 := r[0]*inverse, r[1]*inverse
-		t00, t10, t11 = t00-f0*r[0], t10-f0*r[1], t11-f1*r[1]
-		o0, o1, base = o0+f0*r[2], o1+f1*r[2], base+r[2]*inverse*r[2]
-	}
-	t[0], t[2], t[3], origin[0], origin[1] = t00, t10, t11, o0, o1
-	return base
-}
-
 // solveTarget sets target to the multipliers of the equalities for ν: (LDL')⁻¹(Fν − b).
 func (w *workingSet) solveTarget(nu []float64) {
 	n, target := w.n, w.target[:len(w.rows)]
 	if n == 2 {
-		nu0, nu1, reduced := nu[0], nu[1], w.reduced
-		for slot, inverse := range w.inverse[:len(target)] {
-			r := (*[3]float64)(reduced[3*slot : 3*slot+3])
-			target[slot] = (nu0*r[0] + nu1*r[1] - r[2]) * inverse
-		}
+		w.scaleTargetPlanar(nu[0], nu[1])
 	} else {
 		for slot := range target {
 			reduced := w.reduced[slot*(n+1):][:n+1]
@@ -182,4 +241,13 @@ func (w *workingSet) solveTarget(nu []float64) {
 		}
 	}
 	w.backSubstitute(target)
+}
+
+// largestAmplification returns the largest ratio of a working row's norm to its pivot.
+// That is one over the squared sine of its angle to the rows before it.
+func (w *workingSet) largestAmplification() (largest float64) {
+	for slot, norm := range w.norms[:len(w.rows)] {
+		largest = math.Max(largest, norm*w.inverse[slot])
+	}
+	return largest
 }

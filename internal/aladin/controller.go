@@ -16,6 +16,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/nearest"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/route"
 )
 
 // Options are those of realtime.ParallelOptions.
@@ -255,10 +256,13 @@ func (p *Controller) Nominal() []float64 {
 	return p.nominal
 }
 
+// Route is that of the Report after a step.
+func (p *Controller) Route() route.Route { return route.Iterated }
+
 // Report describes the last step.
-func (p *Controller) Report() ocp.Report {
+func (p *Controller) Report() route.Report {
 	if !p.WritePlan(p.y) {
-		return ocp.Report{}
+		return route.Report{}
 	}
-	return ocp.Report{Route: ocp.Iterated, Cost: p.h.Model.Inner(p.y, p.y, p.h.Stages, p.scratch), Gap: math.Inf(1), Iterations: p.count}
+	return route.Report{Route: route.Iterated, Cost: p.h.Inner(p.y, p.y, p.h.Stages, p.scratch), Gap: math.Inf(1), Iterations: p.count}
 }

@@ -44,7 +44,7 @@ func newStageProblem(rows [][]float64, offsets []kernel.Bounds, weight, root, in
 // Check returns an error unless Algorithm 1 can serve the model.
 func Check(model *ocp.Model) error {
 	switch {
-	case model.Thetas > 0:
+	case model.Thetas > 0 || model.Updated:
 		return fmt.Errorf("%w: Algorithm 1 cannot track a setpoint, which would couple all of its stages. Use the safe or the exact controller, without iterations", ocp.ErrInvalid)
 	case !linalg.Definite(ocp.StageWeight(model.Cost)) || !linalg.Definite(model.P):
 		return fmt.Errorf("%w: Algorithm 1 needs positive definite stage and terminal costs, and these are singular or nearly so. "+
@@ -58,7 +58,7 @@ func Check(model *ocp.Model) error {
 func onlineMaps(model *ocp.Model) (*Maps, error) {
 	// Maps that were saved for a nearly singular cost still open. Step guards their inputs.
 	_, _, stageFactors := linalg.Root(ocp.StageWeight(model.Cost))
-	if _, _, finalFactors := linalg.Root(model.P); !stageFactors || !finalFactors || model.Thetas > 0 {
+	if _, _, finalFactors := linalg.Root(model.P); !stageFactors || !finalFactors || model.Thetas > 0 || model.Updated {
 		return nil, Check(model)
 	}
 	limits, n := &model.StageRows, model.States
@@ -77,10 +77,13 @@ func onlineMaps(model *ocp.Model) (*Maps, error) {
 		offsets = append(offsets, kernel.NewBounds(list))
 	}
 	weight := ocp.StageWeight(model.Cost)
-	root, inverseRoot := stateFirstRoot(weight, n)
+	root, inverseRoot, ok := stateFirstRoot(weight, n)
+	if !ok {
+		return nil, Check(model)
+	}
 	middle := newStageProblem(rows, offsets, weight, root, inverseRoot)
 	first := *middle
-	first.tube, first.facets = nearest.NewSet(model.Tube.Image(root.Slice(0, n, 0, n))), model.TubeFacets
+	first.tube, first.facets = nearest.NewSet(model.Z.Image(root.Slice(0, n, 0, n))), model.ZFacets
 	root, inverseRoot, _ = linalg.Root(model.P)
 	return &Maps{model, [...]*stageProblem{&first, middle, newStageProblem(model.TerminalRows.Rows, model.TerminalRows.Offsets, model.P, root, inverseRoot)}}, nil
 }
@@ -97,15 +100,24 @@ func stateRows(model *ocp.Model) (rows []int) {
 
 // stateFirstRoot returns U with weight = U'U whose first n rows read the state alone, and U⁻¹.
 // With H = R⁻¹S', the stage cost is q'(Q − SH)q + (v + Hq)'R(v + Hq).
-func stateFirstRoot(weight *mat.Dense, n int) (root, inverse *mat.Dense) {
+// It reports false unless the weight is definite.
+func stateFirstRoot(weight *mat.Dense, n int) (root, inverse *mat.Dense, ok bool) {
 	d, _ := weight.Dims()
-	inputRoot, inputInverse, _ := linalg.Root(weight.Slice(n, d, n, d))
+	inputRoot, inputInverse, ok := linalg.Root(weight.Slice(n, d, n, d))
+	if !ok {
+		return nil, nil, false
+	}
 	cross := linalg.Product(inputInverse.T(), weight.Slice(n, d, 0, n))
-	stateRoot, stateInverse, _ := linalg.Root(linalg.Sum(weight.Slice(0, n, 0, n), linalg.Scaled(-1, linalg.Product(cross.T(), cross))))
-	root, inverse = linalg.BlockDiagonal(stateRoot, inputRoot), linalg.BlockDiagonal(stateInverse, inputInverse)
+	reduced := linalg.Sum(weight.Slice(0, n, 0, n), linalg.Scaled(-1, linalg.Product(cross.T(), cross)))
+	stateRoot, stateInverse, ok := linalg.Root(reduced)
+	if !ok {
+		return nil, nil, false
+	}
+	root = linalg.BlockDiagonal(stateRoot, inputRoot)
 	linalg.Place(root, n, 0, cross)
+	inverse = linalg.BlockDiagonal(stateInverse, inputInverse)
 	linalg.Place(inverse, n, 0, linalg.Scaled(-1, linalg.Product(inputInverse, cross, stateInverse)))
-	return root, inverse
+	return root, inverse, true
 }
 
 // stageHint is where a stage's last solution was found, to start the next from.
@@ -173,35 +185,47 @@ func (s *stageSolver) solveOnline(xi, target, x []float64, k int, hint *stageHin
 	return result.Outcome
 }
 
-func (s *stageSolver) Products(r activeset.Row, working []activeset.Row, products, head []float64) (norm, bound float64) {
+func (s *stageSolver) Products(r activeset.Row, working []activeset.Row, products, start []float64) (norm, bound, softness float64) {
 	a := s.whitened[r.Index]
 	for slot, other := range working {
 		products[slot] = kernel.Dot(a, s.whitened[other.Index])
 	}
-	copy(head, a)
-	return kernel.Dot(a, a), s.bounds[r.Index] - kernel.Dot(s.target, s.rows[r.Index])
+	copy(start, a)
+	return kernel.Dot(a, a), s.bounds[r.Index] - kernel.Dot(s.target, s.rows[r.Index]), 0
 }
 
-func (s *stageSolver) Evaluate(working []activeset.Row, lambda, head, gradient []float64) (tailCost float64, worst activeset.Row, violation float64) {
+func (s *stageSolver) Combine(rows []activeset.Row, weights, products, start []float64) (moveNorm float64) {
+	sum := s.work[2*s.size : 3*s.size]
+	clear(sum)
+	for slot, r := range rows {
+		kernel.AddScaled(sum, weights[slot], s.whitened[r.Index])
+	}
+	for slot, r := range rows {
+		products[slot] = kernel.Dot(sum, s.whitened[r.Index])
+	}
+	copy(start, sum)
+	moves := sum[len(start):]
+	return kernel.Dot(moves, moves)
+}
+
+func (s *stageSolver) Evaluate(working []activeset.Row, lambda, start, gradient []float64) activeset.Point {
 	clear(s.z)
 	s.subtractRows(working, lambda)
 	for i := range gradient {
 		gradient[i] = -s.z[i]
 	}
-	return s.formPoint(head)
+	return s.formPoint(start)
 }
 
 func (s *stageSolver) BeginRefinement() { copy(s.saved, s.z) }
 
-func (s *stageSolver) Residual(working []activeset.Row, slot int) float64 {
-	return s.values[working[slot].Index] - s.bounds[working[slot].Index]
-}
+func (s *stageSolver) Residual(r activeset.Row) float64 { return s.values[r.Index] - s.bounds[r.Index] }
 
-func (s *stageSolver) Correct(working []activeset.Row, delta, head []float64) (tailCost float64, worst activeset.Row, violation float64) {
+func (s *stageSolver) Correct(working []activeset.Row, delta, start []float64) activeset.Point {
 	copy(s.z, s.saved)
 	s.subtractRows(working, delta)
 	s.BeginRefinement()
-	return s.formPoint(head)
+	return s.formPoint(start)
 }
 
 func (s *stageSolver) subtractRows(working []activeset.Row, weights []float64) {
@@ -210,17 +234,18 @@ func (s *stageSolver) subtractRows(working []activeset.Row, weights []float64) {
 	}
 }
 
-// formPoint gives z its head, sets ξ from it, and finds the row that ξ violates most.
-func (s *stageSolver) formPoint(head []float64) (tailCost float64, worst activeset.Row, violation float64) {
-	copy(s.z, head)
+// formPoint gives z its start, sets ξ from it, and finds the row that ξ violates most.
+func (s *stageSolver) formPoint(start []float64) (point activeset.Point) {
+	copy(s.z, start)
 	copy(s.xi, s.target)
 	s.inverseRoot.MulAdd(s.xi, s.z)
 	s.matrix.Mul(s.values, s.xi)
 	for i, value := range s.values {
-		if excess := value - s.bounds[i] - s.allowance; excess > violation {
-			worst, violation = activeset.Row{Index: int32(i)}, excess
+		if excess := value - s.bounds[i] - s.allowance; excess > point.Violation {
+			point.Worst, point.Violation = activeset.Row{Index: int32(i)}, excess
 		}
 	}
-	tail := s.z[len(head):]
-	return kernel.Dot(tail, tail), worst, violation
+	moves := s.z[len(start):]
+	point.MoveCost = kernel.Dot(moves, moves)
+	return point
 }

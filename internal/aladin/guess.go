@@ -42,7 +42,7 @@ func (p *Controller) appendLimit(rows []activeset.Row, k, i int) []activeset.Row
 		}
 		k, i = k+1, p.stateRows[ahead]
 	}
-	if r := (activeset.Row{Stage: int32(k), Index: int32(i)}); !p.h.Decided(r) && !slices.Contains(rows, r) {
+	if r := (activeset.Row{Stage: int32(k), Index: int32(i)}); !p.h.OnGivenState(r) && !slices.Contains(rows, r) {
 		return append(rows, r)
 	}
 	return rows

@@ -23,15 +23,15 @@ func must[Value any](value Value, err error) Value {
 
 // The online solver stands behind the maps, so other tests would pass even if no walk ever arrived.
 func TestWalksArriveFromAnyRegion(t *testing.T) {
-	p := ocp.Problem{A: mat.NewDense(2, 2, []float64{1, 0.9, -0.05, 1.02}), B: mat.NewDense(2, 1, []float64{0.5, 1}), Stationary: true,
+	p := ocp.Definition{A: mat.NewDense(2, 2, []float64{1, 0.9, -0.05, 1.02}), B: mat.NewDense(2, 1, []float64{0.5, 1}), Stationary: true,
 		Cost:     riccati.Cost{Q: mat.NewDense(2, 2, []float64{1, 0.3, 0.3, 2}), R: mat.NewDense(1, 1, []float64{0.4}), S: mat.NewDense(2, 1, []float64{0.1, -0.3})},
 		Limits:   ocp.Halfspaces{Normals: [][]float64{{0, 1, 0}, {0.1, -1, 0}, {0, 0, 1}, {0, 0, -1}, {0, 0.2, 1}}, Offsets: []float64{2, 4, 1, 0.8, 1.1}},
 		Terminal: ocp.Halfspaces{Normals: [][]float64{{1, 1}, {-1, -2}, {1, -1}}, Offsets: []float64{1, 1, 2}}}
 	p.P, p.LQR, _ = riccati.Solve(p.A, p.B, p.Cost)
 	p.Gain = p.LQR
 	tube := must(geom.SumOf(must(geom.FromGenerators([]float64{0, 0}, [][]float64{{0.1, 0}, {0.02, 0.08}, {-0.04, 0.03}, {0.01, 0.01}}))))
-	p.Tube.Center, p.Tube.Generators, p.Tube.Polytopes = tube.Parts()
-	p.TubeFacets = must(ocp.HalfspacesOf(must(tube.Polyhedron(100))))
+	p.Z.Center, p.Z.Generators, p.Tube.Polytopes = tube.Parts()
+	p.ZFacets = must(ocp.HalfspacesOf(must(tube.Polyhedron(100))))
 
 	maps, rng := must(NewMaps(must(ocp.NewModel(p)), 5000)), rand.New(rand.NewPCG(7, 8))
 	for stage, p := range maps.stages {

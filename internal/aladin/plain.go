@@ -50,7 +50,7 @@ func (it *plainIteration) shift(dst []float64) {
 
 func (it *plainIteration) size() float64 {
 	model := it.h.Model
-	size := model.Inner(it.y, it.y, it.h.Stages, it.scratch)
+	size := it.h.Inner(it.y, it.y, it.h.Stages, it.scratch)
 	for k := range it.h.Stages + 1 {
 		size -= kernel.Dot(it.minimiser(k, it.scratch), it.scratch[model.Stage:]) / 2
 	}

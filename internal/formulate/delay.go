@@ -16,18 +16,20 @@ import (
 // any sensible units, and keeps the squares and inverses of Z's sizes within the range of a float.
 const diedOut = 1e-50
 
-func power(a mat.Matrix, exponent int) *mat.Dense {
-	var p mat.Dense
-	p.Pow(a, exponent)
-	return &p
+// overDelay returns Aᵈ.
+func (s *Spec) overDelay() *mat.Dense {
+	var power mat.Dense
+	power.Pow(s.A, s.Delay)
+	return &power
 }
 
 // stateDisturbance returns what disturbs the state, or its estimate, as e·w. A nil e is the identity.
 func (d *Design) stateDisturbance() (e mat.Matrix, w geom.Polyhedron) {
-	switch n, _, _ := d.Dims(); {
+	switch {
 	case d.Observed():
 		return d.Observer.Gain, d.Observer.Innovations
 	case d.W.Dim() == 0:
+		n, _, _ := d.Dims()
 		w, _ = geom.FromBounds(make([]float64, n), make([]float64, n))
 		return nil, w
 	}
@@ -37,13 +39,14 @@ func (d *Design) stateDisturbance() (e mat.Matrix, w geom.Polyhedron) {
 // plannedDisturbance is stateDisturbance for the planning state.
 func (d *Design) plannedDisturbance() (e mat.Matrix, w geom.Polyhedron) {
 	n, _, size := d.Dims()
-	if e, w = d.stateDisturbance(); d.Delay == 0 && !d.Rates {
+	e, w = d.stateDisturbance()
+	if d.Delay == 0 && !d.Rates {
 		return e, w
 	}
 	if e == nil {
 		e = linalg.Identity(n)
 	}
-	decay := power(d.A, d.Delay)
+	decay := d.overDelay()
 	decay.Apply(func(_, _ int, v float64) float64 {
 		if math.Abs(v) < diedOut {
 			return 0
@@ -56,49 +59,27 @@ func (d *Design) plannedDisturbance() (e mat.Matrix, w geom.Polyhedron) {
 // PlannedDisturbance returns the set of disturbances of the planning state.
 func (d *Design) PlannedDisturbance() (geom.Sum, error) { return imageOf(d.plannedDisturbance()) }
 
-// FixedMargins returns what each limit gives up whatever the tube gain: for the disturbances
-// during the given steps of delay, and for the estimation error.
-func (d *Design) FixedMargins(steps int) ([]float64, error) {
-	disturbance, err := imageOf(d.stateDisturbance())
-	if err != nil {
-		return nil, err
-	}
-	margins := make([]float64, len(d.Limits))
-	for i, l := range d.Limits {
-		if d.Observed() {
-			margins[i] = support(d.Observer.Error, l.State)
-		}
-		for k, direction := 0, l.State; k < steps; k, direction = k+1, linalg.Apply(d.A.T(), direction) {
-			margins[i] += support(disturbance, direction)
-		}
-	}
-	return margins, nil
-}
-
-// predictor returns [Aᵈ, Aᵈ⁻¹B, …, B], which maps the state and the inputs under way, oldest first, to the prediction.
-func (d *Design) predictor() *mat.Dense {
-	n, m, _ := d.Dims()
-	predictor, response := linalg.Padded(power(d.A, d.Delay), n, n+d.Delay*m), d.B
-	for k := d.Delay - 1; k >= 0; k-- {
+// Predictor returns [Aᵈ, Aᵈ⁻¹B, …, B], which maps the state and the inputs under way, oldest first, to the prediction.
+func (s *Spec) Predictor() *mat.Dense {
+	n, m, _ := s.Dims()
+	predictor := linalg.Padded(s.overDelay(), n, n+s.Delay*m)
+	response := s.B
+	for k := s.Delay - 1; k >= 0; k-- {
 		linalg.Place(predictor, 0, n+k*m, response)
-		response = linalg.Product(d.A, response)
+		response = linalg.Product(s.A, response)
 	}
 	return predictor
 }
 
-// delayedOffsets returns, for each step before the first input acts, what the disturbances up to then leave of each limit.
-func (d *Design) delayedOffsets() ([][]float64, error) {
-	if d.Delay == 0 {
-		return nil, nil
+// DuringDelay returns I + A + … with d terms, and Aᵈ. A constant disturbance w moves the real state from the
+// prediction by the first times w, and each prediction from the last by the second times w.
+func (s *Spec) DuringDelay() (sum, power *mat.Dense) {
+	n, _, _ := s.Dims()
+	sum = mat.NewDense(n, n, nil)
+	power = linalg.Identity(n)
+	for range s.Delay {
+		sum = linalg.Sum(sum, power)
+		power = linalg.Product(s.A, power)
 	}
-	disturbance, err := imageOf(d.stateDisturbance())
-	if err != nil {
-		return nil, err
-	}
-	fixed, err := d.FixedMargins(0)
-	directions := make([][]float64, len(d.Limits))
-	for i, l := range d.Limits {
-		directions[i] = l.State
-	}
-	return d.shrinkingOffsets(d.Delay-1, fixed, directions, d.A, disturbance), err
+	return sum, power
 }

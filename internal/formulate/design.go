@@ -7,6 +7,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/riccati"
+	"github.com/tubempc/tubempc/internal/tube"
 )
 
 // Computed is what takes time to compute, or could round differently another time. It is what gets saved.
@@ -14,9 +15,10 @@ import (
 type Computed struct {
 	Gain, LQR, CostToGo *mat.Dense // K, the terminal gain, and P
 	Observer            Observer
-	Tube                geom.MinimalInvariantSet
-	TubeFacets          geom.Polyhedron // zero if Z is implicit
-	Disturbances        geom.Polyhedron // of the planning state; zero if its facets are too many
+	// Z is the robust positively invariant set of the error. Every tube tends to it in the long run.
+	Z            geom.MinimalInvariantSet
+	ZFacets      geom.Polyhedron // zero if Z is implicit, or no part of the QP
+	Disturbances geom.Polyhedron // of the planning state; zero if its facets are too many
 	// Margins is what each limit gives up in the long run, and Offsets what that leaves.
 	// Both are kept, as a small margin is lost in a huge limit.
 	Margins, Offsets []float64
@@ -31,6 +33,7 @@ type Computed struct {
 type Design struct {
 	Spec
 	Computed
+	Tube  tube.Tube
 	Model *ocp.Model
 
 	a, b *mat.Dense // the plant of the planning state
@@ -43,6 +46,7 @@ func newDesign(spec Spec) *Design {
 	return d
 }
 
+// run calls each step until one fails.
 func run(steps ...func() error) error {
 	for _, step := range steps {
 		if err := step(); err != nil {
@@ -65,19 +69,22 @@ func New(spec Spec, horizon int) (*Design, error) {
 		return nil, err
 	}
 	d.Horizon = horizon
-	return d, run(d.checkDecrease, d.findTube, d.tighten, d.listFacets, d.FindSteady, d.findTerminal, d.buildModel)
+	return d, run(d.checkDecrease, d.findZ, d.chooseTube, d.tighten, d.listFacets, d.FindSteady, d.findTerminal, d.buildModel)
 }
 
 // Restore returns the design that was saved as c, or an error if c does not belong to the spec.
 func Restore(spec Spec, c Computed) (*Design, error) {
 	d := newDesign(spec)
 	d.Computed = c
-	return d, run(d.checkShapes, d.buildModel)
+	return d, run(d.checkShapes, d.chooseTube, d.buildModel)
 }
 
-// ForHorizon returns the design for another N, which is d itself unless the tube grows.
+// DependsOnHorizon reports whether the terminal set does. It does if the margins differ by stage.
+func (d *Design) DependsOnHorizon() bool { return d.Tube.Error().Grows }
+
+// ForHorizon returns the design for another N, which is d itself unless it DependsOnHorizon.
 func (d *Design) ForHorizon(horizon int) (*Design, error) {
-	if !d.Grows() || horizon == d.Horizon {
+	if horizon == d.Horizon || !d.DependsOnHorizon() {
 		return d, nil
 	}
 	other := *d
@@ -88,41 +95,48 @@ func (d *Design) ForHorizon(horizon int) (*Design, error) {
 // WithoutTerminalSet returns the design for a horizon whose last state only keeps its limits.
 func (d *Design) WithoutTerminalSet(horizon int) (*Design, error) {
 	other := *d
-	other.Horizon, other.NoTerminal = horizon, true
+	other.Horizon = horizon
+	other.NoTerminal = true
 	return &other, other.buildModel()
 }
 
-func (d *Design) closedLoop(gain mat.Matrix) *mat.Dense {
+// ClosedLoop returns A + B·gain, on the planning state.
+func (d *Design) ClosedLoop(gain mat.Matrix) *mat.Dense {
 	return linalg.Sum(d.a, linalg.Product(d.b, gain))
 }
 
-func (d *Design) buildModel() (err error) {
-	p := ocp.Problem{A: d.a, B: d.b, Cost: d.cost, P: d.CostToGo, LQR: d.LQR, Stationary: d.P == nil, Gain: d.Gain,
-		Steady: d.Steady.Basis, SteadyLimits: d.steadyLimits(), Growing: d.Grows(), Regularisation: d.Regularisation}
-	for i, l := range d.Limits {
-		p.Limits.Append(d.Row(l), d.Offsets[i])
-		p.Hard, p.Untightened = append(p.Hard, l.OnGivenInput()), append(p.Untightened, l.Offset)
+// buildModel states the QP.
+func (d *Design) buildModel() error {
+	qp := ocp.Definition{
+		A:              d.a,
+		B:              d.b,
+		Cost:           d.cost,
+		P:              d.CostToGo,
+		LQR:            d.LQR,
+		Stationary:     d.P == nil,
+		Steady:         d.Steady.freeBasis(),
+		SteadyLimits:   d.steadyLimits(),
+		Z:              d.Tube.Start(),
+		Gain:           d.Gain,
+		Regularisation: d.Regularisation,
+		Updated:        d.Steady.Fixed,
 	}
-	_, _, size := d.Dims()
-	facets, last := d.TubeFacets, d.Offsets
-	if d.Grows() {
-		if p.Offsets, err = d.growingOffsets(); err != nil {
-			return err
-		}
-		p.Tube.Center, last, facets = make([]float64, size), p.Offsets[d.Horizon], geom.Polyhedron{}
-	} else {
-		p.Tube.Center, p.Tube.Generators, p.Tube.Polytopes = d.Tube.Set().Parts()
-	}
-	if p.Terminal, err = d.terminalRows(last); err != nil {
+	qp.Limits.Normals = d.rows()
+	qp.Limits.Offsets = d.Offsets
+	byStage, err := d.offsetsByStage()
+	if err != nil {
 		return err
 	}
-	if p.TubeFacets, err = ocp.HalfspacesOf(facets); err != nil {
+	if len(byStage) > 1 {
+		qp.Offsets = byStage
+	}
+	if qp.Terminal, err = d.terminalRows(byStage[len(byStage)-1]); err != nil {
 		return err
 	}
-	if p.Disturbances, err = ocp.HalfspacesOf(d.Disturbances); err != nil {
+	if qp.ZFacets, err = ocp.HalfspacesOf(d.ZFacets); err != nil {
 		return err
 	}
-	d.Model, err = ocp.NewModel(p)
+	d.Model, err = ocp.NewModel(qp)
 	return err
 }
 
@@ -130,23 +144,32 @@ func hasShape(m *mat.Dense, rows, columns int) bool {
 	return m != nil && m.RawMatrix().Rows == rows && m.RawMatrix().Cols == columns && linalg.Finite(m)
 }
 
+// checkShapes checks saved parts against the Spec.
 func (d *Design) checkShapes() error {
 	n, m, size := d.Dims()
 	outputs, _ := d.C.Dims()
-	thetas, measured := 0, d.V.Dim()
-	if d.Tracking {
-		thetas = m
+	absentOrOfSize := func(set geom.Polyhedron) bool { return set.Dim() == 0 || set.Dim() == size }
+	steady, observer := &d.Steady, &d.Observer
+	for _, fits := range []bool{
+		hasShape(d.Gain, m, size) && hasShape(d.LQR, m, size) && hasShape(d.CostToGo, size, size),
+		d.Z.Set().Dim() == size && absentOrOfSize(d.ZFacets) && absentOrOfSize(d.Disturbances),
+		len(d.Margins) == len(d.Limits) && len(d.Offsets) == len(d.Limits) && linalg.AllFinite(d.Offsets),
+		1 <= d.Horizon && d.Horizon <= ocp.MaxHorizon,
+		d.NoTerminal || d.Terminal.Dim() != 0 || d.Maximal.Set().Dim() == size+steady.size(),
+		(steady.Basis != nil) == d.Tracking && (!steady.Fixed || d.Tracking && d.NoTerminal),
+		!d.Tracking || hasShape(steady.Basis, size+m, m) && hasShape(steady.Target, m, outputs),
+		!d.Tracking || hasShape(steady.Residual, outputs, outputs),
+		!d.Observed() || hasShape(observer.Gain, n, d.V.Dim()),
+		!d.Observed() || observer.Error.Dim() == n && observer.Innovations.Dim() == d.V.Dim(),
+	} {
+		if !fits {
+			return errMisfit
+		}
 	}
-	among := func(dim int, allowed ...int) bool { return dim == allowed[0] || dim == allowed[len(allowed)-1] }
-	ok := hasShape(d.Gain, m, size) && hasShape(d.LQR, m, size) && hasShape(d.CostToGo, size, size) && d.Tube.Set().Dim() == size &&
-		among(d.TubeFacets.Dim(), 0, size) && among(d.Disturbances.Dim(), 0, size) &&
-		len(d.Margins) == len(d.Limits) && len(d.Offsets) == len(d.Limits) && linalg.AllFinite(d.Offsets) && 1 <= d.Horizon && d.Horizon <= ocp.MaxHorizon &&
-		(d.NoTerminal || d.Terminal.Dim() != 0 || d.Maximal.Set().Dim() == size+thetas) &&
-		(d.Steady.Basis != nil) == d.Tracking &&
-		(!d.Tracking || hasShape(d.Steady.Basis, size+m, m) && hasShape(d.Steady.Target, m, outputs) && hasShape(d.Steady.Residual, outputs, outputs)) &&
-		(!d.Observed() || hasShape(d.Observer.Gain, n, measured) && d.Observer.Error.Dim() == n && d.Observer.Innovations.Dim() == measured)
-	if !ok || linalg.SpectralRadius(d.closedLoop(d.LQR)) >= 1 {
-		return fail(ocp.ErrInvalid, "its parts do not fit together")
+	if d.needsStableGain() && linalg.SpectralRadius(d.ClosedLoop(d.LQR)) >= 1 {
+		return errMisfit
 	}
 	return nil
 }
+
+var errMisfit = fail(ocp.ErrInvalid, "its parts do not fit together")

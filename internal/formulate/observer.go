@@ -11,6 +11,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/riccati"
+	"github.com/tubempc/tubempc/internal/tube"
 )
 
 // Observer is x̂⁺ = Ax̂ + Bu + L(y − Cm·x̂), after Mayne, Raković, Findeisen and Allgöwer (2006).
@@ -57,7 +58,7 @@ func (d *Design) findObserver() (err error) {
 	}
 	for i, row := range linalg.Rows(d.Cm) {
 		for _, row := range [][]float64{row, linalg.Times(-1, row)} {
-			accuracy.Append(row, observerAccuracy*(support(first, row)+(upper[i]-lower[i])/2))
+			accuracy.Append(row, observerAccuracy*(tube.Support(first, row)+(upper[i]-lower[i])/2))
 		}
 	}
 	errorSet, err := d.minimalSet(d.errorDynamics(o.Gain), e, w, accuracy, false)
@@ -66,7 +67,8 @@ func (d *Design) findObserver() (err error) {
 	}
 	o.Error = errorSet.Set()
 	for i, row := range linalg.Rows(d.Cm) {
-		lower[i], upper[i] = lower[i]-support(o.Error, linalg.Times(-1, row)), upper[i]+support(o.Error, row)
+		lower[i] -= tube.Support(o.Error, linalg.Times(-1, row))
+		upper[i] += tube.Support(o.Error, row)
 	}
 	o.Innovations, err = geom.FromBounds(lower, upper)
 	return err
@@ -84,12 +86,15 @@ func (d *Design) observerGain() (*mat.Dense, error) {
 	gain, err := d.kalmanGain()
 	switch {
 	case errors.Is(err, riccati.ErrNotStabilizable):
-		return nil, fail(ErrUnstable, "no observer is stable: %s is not stable, and the measurements do not see it. Measure one of those states too, in Cm", d.modeText(err))
+		return nil, fail(ErrUnstable, "no observer is stable: %s is not stable, and the measurements do not see it. "+
+			"Measure one of those states too, in Cm", d.modeText(err))
 	case d.L != nil:
-		return nil, fail(ErrUnstable, "A − L·Cm is not stable with the given L: it has an eigenvalue of modulus %.4g. Check its sign, or leave L out to get a Kalman gain",
+		return nil, fail(ErrUnstable, "A − L·Cm is not stable with the given L: it has an eigenvalue of modulus %.4g. "+
+			"Check its sign, or leave L out to get a Kalman gain",
 			linalg.SpectralRadius(d.errorDynamics(d.L)))
 	case err != nil:
-		return nil, fail(ocp.ErrNumerical, "no Kalman gain follows from W and V, as its Riccati equation is singular or ill-conditioned. Give V a width above zero for every measurement, or give L")
+		return nil, fail(ocp.ErrNumerical, "no Kalman gain follows from W and V, as its Riccati equation is singular or ill-conditioned. "+
+			"Give V a width above zero for every measurement, or give L")
 	}
 	return gain, nil
 }
@@ -155,7 +160,8 @@ func (d *Design) errorDisturbance() (e mat.Matrix, w geom.Polyhedron, err error)
 			return nil, w, err
 		}
 		for row, normal := range h.Normals {
-			product.Append(slices.Concat(make([]float64, i*d.W.Dim()), normal, make([]float64, (1-i)*d.V.Dim())), h.Offsets[row])
+			before, after := make([]float64, i*d.W.Dim()), make([]float64, (1-i)*d.V.Dim())
+			product.Append(slices.Concat(before, normal, after), h.Offsets[row])
 		}
 	}
 	w, err = product.Set(d.W.Dim() + d.V.Dim())

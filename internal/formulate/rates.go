@@ -11,8 +11,11 @@ import (
 // in that state, a rate u − u⁻ is a mixed row, and its weight a cross term.
 func (s *Spec) Planned() (a, b *mat.Dense, cost riccati.Cost) {
 	n, m, size := s.Dims()
-	a, b = linalg.Padded(s.A, size, size), linalg.Padded(s.B, size, m)
-	q, r, cross := linalg.Padded(linalg.Symmetric(s.Q), size, size), linalg.Copy(linalg.Symmetric(s.R)), linalg.Padded(s.S, size, m)
+	a = linalg.Padded(s.A, size, size)
+	b = linalg.Padded(s.B, size, m)
+	q := linalg.Padded(linalg.Symmetric(s.Q), size, size)
+	r := linalg.Copy(linalg.Symmetric(s.R))
+	cross := linalg.Padded(s.S, size, m)
 	if s.Rates {
 		linalg.Place(b, n, 0, linalg.Identity(m))
 	}
@@ -22,7 +25,8 @@ func (s *Spec) Planned() (a, b *mat.Dense, cost riccati.Cost) {
 		linalg.Place(cross, n, 0, linalg.Scaled(-1, weight))
 		r.Add(r, weight)
 	}
-	if cost = (riccati.Cost{Q: q, R: r}); cross.Norm(1) > 0 {
+	cost = riccati.Cost{Q: q, R: r}
+	if cross.Norm(1) > 0 {
 		cost.S = cross
 	}
 	return a, b, cost

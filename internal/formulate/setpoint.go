@@ -16,99 +16,167 @@ import (
 // Since r is only in the cost, no change of it can lose feasibility.
 type Steady struct {
 	Basis, Target, Residual *mat.Dense
+	// Fixed says that θ is no variable of the QP. The cost is then taken about the Reference, as in the textbooks.
+	Fixed bool
 }
 
+// freeBasis returns the M of the QP, or nil if that has no θ.
+func (s Steady) freeBasis() *mat.Dense {
+	if s.Fixed {
+		return nil
+	}
+	return s.Basis
+}
+
+// size returns the number of entries of the QP's θ.
 func (s Steady) size() int {
-	if s.Basis == nil {
+	if s.freeBasis() == nil {
 		return 0
 	}
 	return s.Basis.RawMatrix().Cols
 }
 
 const (
-	// steadyShare is how much of each tightened limit a steady state may use. Below 1 the terminal set has finitely many rows.
+	// steadyShare is how much of each tightened limit a steady state may use.
+	// Below 1 the terminal set has finitely many rows.
 	steadyShare = 0.99
 	// defaultOffsetWeight is the default T as a multiple of what it costs to move each output:
 	// a plan then costs about 0.1% less than one to a fixed target, and the factors lose three digits.
 	defaultOffsetWeight = 1000
-	// Where the setpoint leaves the steady state open, openInputWeight times u_s'Ru_s prefers the least input, and
-	// where that does too, openStateWeight times x_s'Px_s the least state. Both are too small to move a reachable output.
+	// Where the setpoint leaves the steady state open, openInputWeight times u_s'Ru_s prefers the least input, and where
+	// that does too, openStateWeight times x_s'Px_s the least state. Both are too small to move a reachable output.
 	openInputWeight = 0.1
 	openStateWeight = 1e-4
 )
 
+// Reference returns the map from a setpoint to the (planning state, input) that its cost is taken about. That is its
+// steady state. But if θ is Fixed and the outputs are the states, the state is the setpoint itself, steady or not.
+func (d *Design) Reference() *mat.Dense {
+	reference := linalg.Product(d.Steady.Basis, d.Steady.Target)
+	n, _, _ := d.Dims()
+	if d.Steady.Fixed && mat.Equal(d.C, linalg.Identity(n)) && d.D.Norm(1) == 0 {
+		linalg.Place(reference, 0, 0, linalg.Identity(n))
+	}
+	return reference
+}
+
+// SetpointCost says how the cost of the QP depends on a setpoint r.
+type SetpointCost struct {
+	// Gain·r is θ̄. If θ is Fixed, it is the linear cost of each stage, followed by that of the last state.
+	Gain *mat.Dense
+	// r'·Rest·r is the part of the cost that no plan changes.
+	Rest *mat.Dense
+}
+
+// SetpointCost returns that for a horizon. If θ is Fixed, it multiplies out Σ |y − y_r|² in Σ, plus |q_N − x_r|² in P.
+func (d *Design) SetpointCost(horizon int) SetpointCost {
+	if !d.Steady.Fixed {
+		return SetpointCost{Gain: d.Steady.Target, Rest: d.Steady.Residual}
+	}
+	_, _, size := d.Dims()
+	reference := d.Reference()
+	_, outputs := reference.Dims()
+	state := reference.Slice(0, size, 0, outputs)
+	stage := linalg.Product(ocp.StageWeight(d.cost), reference)
+	last := linalg.Product(d.CostToGo, state)
+	return SetpointCost{
+		Gain: linalg.Scaled(-1, stacked(stage, last)),
+		Rest: linalg.Sum(linalg.Scaled(float64(horizon), linalg.Product(reference.T(), stage)), linalg.Product(state.T(), last)),
+	}
+}
+
 // steadyLimits returns the rows on θ alone.
 func (d *Design) steadyLimits() (rows ocp.Halfspaces) {
 	for i, l := range d.Limits {
-		if part := ocp.ThetaPart(d.Steady.Basis, d.Row(l)); !linalg.IsZero(part) {
+		if part := ocp.ThetaPart(d.Steady.freeBasis(), d.Row(l)); !linalg.IsZero(part) {
 			rows.Append(part, min(steadyShare*d.Offsets[i], d.Offsets[i]))
 		}
 	}
 	return rows
 }
 
-var errSteady = fail(ocp.ErrNumerical, "the plant's steady states are too ill-conditioned to tell apart; remove inputs or states that hardly act, or track without a setpoint by shifting the origin")
+var errSteady = fail(ocp.ErrNumerical, "the plant's steady states are too ill-conditioned to tell apart; "+
+	"remove inputs or states that hardly act, or track without a setpoint by shifting the origin")
 
 // FindSteady computes the steady states, and the offset cost on them.
 func (d *Design) FindSteady() error {
 	if !d.Tracking {
 		return nil
 	}
+	law := lqr{d.CostToGo, d.LQR, d.cost}
+	if d.P != nil {
+		law, _ = d.solveLQR() // it has been solved once
+	}
 	_, m, size := d.Dims()
 	var equations mat.Dense
 	equations.Augment(linalg.Sum(d.a, linalg.Scaled(-1, linalg.Identity(size))), d.b)
 	basis := linalg.NullSpace(&equations)
-	riccatiP := d.CostToGo
-	if d.P != nil {
-		riccatiP, _, _ = riccati.Solve(d.a, d.b, d.cost) // it has been solved once
-	}
-	stage, ok := riccati.Step(d.a, d.b, d.cost, riccatiP)
+	stage, ok := riccati.Step(d.a, d.b, law.cost, law.P)
 	if !ok || !hasShape(basis, size+m, m) {
 		return errSteady
 	}
-	cost := linalg.BlockDiagonal(riccatiP, stage.S)
-	basis = linalg.Repivoted(basis, cost)
+	moveCost := linalg.BlockDiagonal(law.P, stage.S)
+	basis = linalg.Repivoted(basis, moveCost)
 	outputs := d.steadyOutputs(basis)
-	p, _ := outputs.Dims()
 	weight := d.SetpointWeight
 	if weight == nil {
-		if weight, ok = defaultWeight(outputs, linalg.Product(basis.T(), cost, basis)); !ok {
+		if weight, ok = d.defaultWeight(outputs, linalg.Product(basis.T(), moveCost, basis)); !ok {
 			return errSteady
 		}
 	}
-	weightRoot := paddedRoot(weight)
-	inputWeight := mat.Matrix(d.R)
+	inputWeight := d.R
 	if !linalg.Definite(inputWeight) {
 		inputWeight = stage.S
 	}
 
-	// The offset cost is |Fθ − (T^½r, 0)|². Each later block of F sees only what the earlier ones leave open.
-	f, seen := cleanProduct(weightRoot, outputs), cleanProduct(weightRoot, outputs)
-	for _, preference := range []*mat.Dense{
+	// The offset cost is |Fθ − (T^½r, 0)|².
+	weightRoot := paddedRoot(weight)
+	f := ranked(
+		cleanProduct(weightRoot, outputs),
 		cleanProduct(paddedRoot(linalg.Scaled(openInputWeight, inputWeight)), linalg.Copy(basis.Slice(size, size+m, 0, m))),
-		cleanProduct(paddedRoot(linalg.Scaled(openStateWeight, riccatiP)), linalg.Copy(basis.Slice(0, size, 0, m))),
-	} {
+		cleanProduct(paddedRoot(linalg.Scaled(openStateWeight, law.P)), linalg.Copy(basis.Slice(0, size, 0, m))),
+	)
+	return d.scaleSteady(basis, f, weightRoot)
+}
+
+// ranked stacks blocks of rows, of which each later one sees only what the earlier ones leave open.
+func ranked(first *mat.Dense, later ...*mat.Dense) *mat.Dense {
+	f, seen := first, first
+	for _, block := range later {
 		if open := linalg.NullSpace(seen); open != nil {
-			if directions := orthonormalRows(cleanProduct(preference, open).T()); directions != nil {
-				f = stacked(f, linalg.Product(directions, preference))
+			if directions := orthonormalRows(cleanProduct(block, open).T()); directions != nil {
+				f = stacked(f, linalg.Product(directions, block))
 			}
 		}
-		seen = stacked(seen, preference)
+		seen = stacked(seen, block)
 	}
+	return f
+}
+
+// scaleSteady changes to the θ in which the offset cost |Fθ − (weightRoot·r, 0)|² is a plain sum of squares.
+func (d *Design) scaleSteady(basis, f, weightRoot *mat.Dense) error {
+	rows, m := f.Dims()
+	p, _ := weightRoot.Dims()
 	orthonormal := orthonormalRows(f.T())
-	if !hasShape(orthonormal, m, f.RawMatrix().Rows) {
+	if !hasShape(orthonormal, m, rows) {
 		return errSteady
 	}
 	// F = Q·triangle, and the new θ is triangle times the old. A condition number would only reflect the units.
 	var inverse mat.TriDense
-	if _ = inverse.InverseTri(mat.NewTriDense(m, mat.Upper, linalg.Product(orthonormal, f).RawMatrix().Data)); !linalg.Finite(&inverse) {
+	_ = inverse.InverseTri(mat.NewTriDense(m, mat.Upper, linalg.Product(orthonormal, f).RawMatrix().Data))
+	if !linalg.Finite(&inverse) {
 		return errSteady
 	}
 	target := linalg.Product(orthonormal.Slice(0, m, 0, p), weightRoot)
-	missed := linalg.Sum(linalg.Padded(weightRoot, f.RawMatrix().Rows, p), linalg.Scaled(-1, linalg.Product(orthonormal.T(), target)))
+	missed := linalg.Sum(linalg.Padded(weightRoot, rows, p), linalg.Scaled(-1, linalg.Product(orthonormal.T(), target)))
 	basis = cleanProduct(basis, linalg.Copy(&inverse))
 	turn := d.limitedFirst(basis)
-	d.Steady = Steady{cleanProduct(basis, linalg.Copy(turn.T())), linalg.Product(turn, target), linalg.Product(missed.T(), missed)}
+	d.Steady = Steady{
+		Basis:    cleanProduct(basis, linalg.Copy(turn.T())),
+		Target:   linalg.Product(turn, target),
+		Residual: linalg.Product(missed.T(), missed),
+		Fixed:    d.NoTerminal && d.SetpointWeight == nil,
+	}
 	return nil
 }
 
@@ -117,8 +185,8 @@ func (d *Design) FindSteady() error {
 func (d *Design) limitedFirst(basis *mat.Dense) *mat.Dense {
 	_, m := basis.Dims()
 	var parts [][]float64
-	for _, l := range d.Limits {
-		parts = append(parts, ocp.ThetaPart(basis, d.Row(l)))
+	for _, row := range d.rows() {
+		parts = append(parts, ocp.ThetaPart(basis, row))
 	}
 	if hasShape(orthonormalRows(linalg.FromRows(parts)), m, m) {
 		return linalg.Identity(m)
@@ -135,17 +203,22 @@ func (d *Design) steadyOutputs(basis *mat.Dense) *mat.Dense {
 	return cleanProduct(both, basis)
 }
 
-// defaultWeight returns a diagonal T. Moving output i by 1 costs at least 1/(y G⁻¹ y'), for its row y and the cost θ'Gθ of a move.
-func defaultWeight(outputs, moveCost *mat.Dense) (*mat.Dense, bool) {
-	p, _ := outputs.Dims()
+// defaultWeight returns a diagonal T, for the outputs that are Tracked.
+// Moving output i by 1 costs at least 1/(y G⁻¹ y'), for its row y and the cost θ'Gθ of a move.
+func (d *Design) defaultWeight(outputs, moveCost *mat.Dense) (*mat.Dense, bool) {
 	_, inverse, ok := linalg.Root(moveCost)
+	if !ok {
+		return nil, false
+	}
+	p, _ := outputs.Dims()
 	weight := mat.NewDense(p, p, nil)
-	for i := 0; i < p && ok; i++ {
-		if reach := floats.Norm(linalg.Apply(inverse.T(), outputs.RawRowView(i)), 2); reach > 0 {
+	for i, tracked := range d.Tracked() {
+		reach := floats.Norm(linalg.Apply(inverse.T(), outputs.RawRowView(i)), 2)
+		if tracked && reach > 0 {
 			weight.Set(i, i, defaultOffsetWeight/(reach*reach))
 		}
 	}
-	return weight, ok
+	return weight, true
 }
 
 // cleanProduct returns a·b with exact zeros where the terms cancel.
@@ -168,12 +241,15 @@ func stacked(top, bottom *mat.Dense) *mat.Dense {
 	return linalg.FromRows(slices.Concat(linalg.Rows(top), linalg.Rows(bottom)))
 }
 
+// dependentRow is the share of a row's length below which what the earlier rows leave of it is rounding.
+const dependentRow = 1e-12
+
 // orthonormalRows returns an orthonormal basis of the span of the rows, taken in order, or nil if that is {0}.
 func orthonormalRows(m mat.Matrix) *mat.Dense {
-	const dependent = 1e-12 // of the row's length: what is left of a dependent one is rounding
 	var basis [][]float64
 	for _, row := range linalg.Rows(m) {
-		if rest, _ := linalg.Orthogonalize(row, basis); floats.Norm(rest, 2) > dependent*floats.Norm(row, 2) {
+		rest, _ := linalg.Orthogonalize(row, basis)
+		if floats.Norm(rest, 2) > dependentRow*floats.Norm(row, 2) {
 			basis = append(basis, linalg.Normalized(rest))
 		}
 	}

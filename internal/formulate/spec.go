@@ -1,8 +1,8 @@
-// Package formulate states a control problem as the QP of package ocp. Each feature has a file:
-// rates, delay, the observer, the tube, setpoints and the terminal set. None has a solver of its own, so they combine.
+// Package formulate designs a controller offline: it states a control problem as the QP of package ocp. Each feature has a
+// file: rates, delay, the observer, the tube, setpoints and the terminal set. None has a solver of its own, so they combine.
 //
 // The controller plans on the planning state: the state, or its estimate, predicted over
-// the delay, and then the last input if there are rates. [Signals] forms it at each step.
+// the delay, and then the last input if there are rates. Package signals forms it at each step.
 package formulate
 
 import (
@@ -33,6 +33,8 @@ type Spec struct {
 	A, B, C, D *mat.Dense
 	E          mat.Matrix
 	W          geom.Polyhedron
+	// Names has the user's names for the states, and then for the inputs.
+	Names []string
 
 	Q, R, S, K, P mat.Matrix
 	Limits        []Limit
@@ -80,9 +82,18 @@ const (
 // OnGivenInput reports whether the limit is on the input as it is given, and not as it acts after the delay.
 func (l Limit) OnGivenInput() bool { return l.Set == InputSet || l.Set == RateSet }
 
+// OnLastInput returns the limit's row on u⁻, which only that of a rate has.
+func (l Limit) OnLastInput() []float64 {
+	if l.Set == RateSet {
+		return linalg.Times(-1, l.Input)
+	}
+	return make([]float64, len(l.Input))
+}
+
 // Dims returns the numbers of states and inputs, and the size of the planning state.
 func (s *Spec) Dims() (n, m, planned int) {
-	if n, m = s.B.Dims(); s.Rates {
+	n, m = s.B.Dims()
+	if s.Rates {
 		return n, m, n + m
 	}
 	return n, m, n
@@ -96,15 +107,14 @@ func (s *Spec) Disturbed() bool { return s.W.Dim() != 0 || s.Observed() }
 
 // Row returns a limit as a row on the planning state and the input.
 func (s *Spec) Row(l Limit) []float64 {
-	last := make([]float64, len(l.Input))
-	switch {
-	case !s.Rates:
-		last = nil
-	case l.Set == RateSet:
-		last = linalg.Times(-1, l.Input)
+	if !s.Rates {
+		return slices.Concat(l.State, l.Input)
 	}
-	return slices.Concat(l.State, last, l.Input)
+	return slices.Concat(l.State, l.OnLastInput(), l.Input)
 }
+
+// PlansOnState reports whether the planning state is the state itself.
+func (s *Spec) PlansOnState() bool { return !s.Rates && s.Delay == 0 && !s.Observed() }
 
 // underGain returns a row on (q, v) as a row on q under v = Kq.
 func underGain(row []float64, gain *mat.Dense) []float64 {

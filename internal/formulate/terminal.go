@@ -9,6 +9,7 @@ import (
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/tube"
 )
 
 // invarianceTolerance is the share of an offset by which a given terminal set may miss invariance.
@@ -23,68 +24,84 @@ const (
 )
 
 // findTerminal computes X_T, or checks the given one. That is part 1 of Assumption 2.
-func (d *Design) findTerminal() (err error) {
+func (d *Design) findTerminal() error {
 	if d.NoTerminal {
 		return nil
 	}
-	_, _, size := d.Dims()
-	offsets, dim := d.Offsets, size+d.Steady.size()
-	origin, _ := geom.FromGenerators(make([]float64, dim), nil)
-	disturbance, _ := geom.SumOf(origin)
-	if d.Grows() {
-		byStage, err := d.growingOffsets()
-		if err == nil {
-			disturbance, err = d.terminalDisturbance(dim)
-		}
-		if err != nil {
-			return err
-		}
-		offsets = byStage[d.Horizon]
+	byStage, err := d.offsetsByStage()
+	if err != nil {
+		return err
+	}
+	disturbance, err := d.Tube.TerminalDisturbance(d.Horizon)
+	if err != nil {
+		return err
 	}
 	var admissible ocp.Halfspaces // on (q̃, θ) under the LQR law
-	for i, l := range d.Limits {
-		admissible.Append(slices.Concat(underGain(d.Row(l), d.LQR), ocp.ThetaPart(d.Steady.Basis, d.Row(l))), offsets[i])
+	for i, row := range d.rows() {
+		normal := slices.Concat(underGain(row, d.LQR), ocp.ThetaPart(d.Steady.Basis, row))
+		admissible.Append(normal, byStage[len(byStage)-1][i])
 	}
 	if d.Terminal.Dim() != 0 {
 		return d.checkTerminal(admissible, disturbance)
 	}
-	steady := d.steadyLimits()
-	for i, normal := range steady.Normals {
-		admissible.Append(slices.Concat(make([]float64, size), normal), steady.Offsets[i])
+	d.Maximal, err = d.maximalSet(admissible, disturbance)
+	if errors.Is(err, geom.ErrEmpty) && d.K != nil && d.DependsOnHorizon() {
+		return fail(ErrAssumption, "the terminal set X_T is empty: after %d stages the given K has not damped a disturbance "+
+			"enough for the LQR law to take over. Lengthen the horizon, or leave K out", d.Horizon)
 	}
-	dynamics := linalg.Identity(dim)
-	linalg.Place(dynamics, 0, 0, d.closedLoop(d.LQR))
-	set, err := admissible.Set(dim)
-	find, radius := geom.MaximalRobustInvariant, linalg.SpectralRadius(d.closedLoop(d.LQR))
-	if dim > 2 && radius > slowTerminalPole && float64(len(admissible.Offsets)) > maxExactRows*(1-radius) {
-		find = geom.NearlyMaximalInvariant
-	}
-	if err == nil {
-		d.Maximal, err = find(dynamics, disturbance, set)
-	}
-	if d.Grows() && d.K != nil && errors.Is(err, geom.ErrEmpty) {
-		return fail(ErrAssumption, "the terminal set X_T is empty: after %d stages the given K has not damped a disturbance enough for the LQR law to take over. Lengthen the horizon, or leave K out", d.Horizon)
-	} else if err != nil {
+	if err != nil {
 		return fmt.Errorf("the terminal set X_T: %w", err)
 	}
 	return nil
 }
 
+// maximalSet returns the largest admissible set of (q̃, θ) that is invariant under the LQR law, against a disturbance of q̃.
+func (d *Design) maximalSet(admissible ocp.Halfspaces, disturbance geom.Sum) (set geom.MaximalInvariantSet, err error) {
+	_, _, size := d.Dims()
+	dim := size + d.Steady.size()
+	steady := d.steadyLimits()
+	for i, normal := range steady.Normals {
+		admissible.Append(slices.Concat(make([]float64, size), normal), steady.Offsets[i])
+	}
+	within, err := admissible.Set(dim)
+	if err != nil {
+		return set, err
+	}
+	if dim > size {
+		if disturbance, err = disturbance.Image(linalg.Padded(linalg.Identity(size), dim, size)); err != nil {
+			return set, err
+		}
+	}
+	closed := d.ClosedLoop(d.LQR)
+	dynamics := linalg.Identity(dim)
+	linalg.Place(dynamics, 0, 0, closed)
+	radius := linalg.SpectralRadius(closed)
+	if dim > 2 && radius > slowTerminalPole && float64(len(admissible.Offsets)) > maxExactRows*(1-radius) {
+		return geom.NearlyMaximalInvariant(dynamics, disturbance, within)
+	}
+	return geom.MaximalRobustInvariant(dynamics, disturbance, within)
+}
+
 // checkTerminal holds the user's set against the tightened limits, and against its own image under the LQR law.
 func (d *Design) checkTerminal(admissible ocp.Halfspaces, disturbance geom.Sum) error {
-	const cure = `Leave it out to get the largest such set, or give up the guarantee with the terminal set "none"`
+	const (
+		fails = "Assumption 2 fails in its first part: "
+		cure  = `Leave it out to get the largest such set, or give up the guarantee with the terminal set "none"`
+	)
 	for i, normal := range admissible.Normals {
-		if reach := reachOf(d.Terminal, normal); reach > admissible.Offsets[i]+invarianceTolerance*d.Limits[i].Offset {
-			return fail(ErrAssumption, "Assumption 2 fails in its first part: on the given terminal set, the LQR law reaches %.6g where the tube leaves %.6g of the limit %s. %s",
+		reach := reachOf(d.Terminal, normal)
+		if reach > admissible.Offsets[i]+invarianceTolerance*d.Limits[i].Offset {
+			return fail(ErrAssumption, fails+"on the given terminal set, the LQR law reaches %.6g where the tube leaves %.6g of the limit %s. %s",
 				reach, admissible.Offsets[i], d.Limits[i].Text, cure)
 		}
 	}
 	own, err := ocp.HalfspacesOf(d.Terminal)
+	closed := d.ClosedLoop(d.LQR)
 	for i, normal := range own.Normals {
-		reach := reachOf(d.Terminal, linalg.Apply(d.closedLoop(d.LQR).T(), normal)) + support(disturbance, normal)
+		reach := reachOf(d.Terminal, linalg.Apply(closed.T(), normal)) + tube.Support(disturbance, normal)
 		if reach > own.Offsets[i]+invarianceTolerance*math.Abs(own.Offsets[i]) {
-			return fail(ErrAssumption, "Assumption 2 fails in its first part: the given terminal set is not invariant under the LQR law, which takes its row %d to %.6g against an offset of %.6g. %s",
-				i+1, reach, own.Offsets[i], cure)
+			return fail(ErrAssumption, fails+"the given terminal set is not invariant under the LQR law, "+
+				"which takes its row %d to %.6g against an offset of %.6g. %s", i+1, reach, own.Offsets[i], cure)
 		}
 	}
 	return err
@@ -104,9 +121,9 @@ func (d *Design) terminalRows(offsets []float64) (rows ocp.Halfspaces, err error
 	_, _, size := d.Dims()
 	switch {
 	case d.NoTerminal:
-		for i, l := range d.Limits {
-			if row := d.Row(l); linalg.IsZero(l.Input) {
-				rows.Append(slices.Concat(row[:size], ocp.ThetaPart(d.Steady.Basis, row)), offsets[i])
+		for i, row := range d.rows() {
+			if linalg.IsZero(d.Limits[i].Input) {
+				rows.Append(slices.Concat(row[:size], ocp.ThetaPart(d.Steady.freeBasis(), row)), offsets[i])
 			}
 		}
 		return rows, nil

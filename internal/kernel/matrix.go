@@ -13,7 +13,7 @@ import (
 // lanes is the number of float64 values in a vector register.
 const lanes = 4
 
-// Matrix is an immutable matrix laid out for products with vectors: panels of
+// Matrix is a matrix laid out for products with vectors: panels of
 // four rows, each stored column by column, the last one padded with zeros.
 // The zero value has no rows.
 type Matrix struct {

@@ -14,6 +14,8 @@ const Touching = 1e-22
 type Query struct {
 	// Metric is the lower triangle of the n×n matrix T, whose eigenvalues lie in [0, 1].
 	Metric, From []float64
+	// Correction, unless nil, is added to From. It is kept apart so that it counts even below the rounding of From.
+	Correction []float64
 	// Unless Precise, the search may stop once it has proved a distance well above Known.
 	Known   float64
 	Precise bool
@@ -47,8 +49,9 @@ func NewAnswer(n int) Answer {
 	return Answer{Point: make([]float64, n), Multiplier: make([]float64, n)}
 }
 
-func (a *Answer) setInside(from []float64) {
-	copy(a.Point, from)
+func (a *Answer) setInside(q *Query) {
+	copy(a.Point, q.From)
+	kernel.AddScaled(a.Point, 1, q.Correction)
 	clear(a.Multiplier)
 	a.Distance, a.Gap, a.Progress = 0, 0, Converged
 }
@@ -109,4 +112,10 @@ func (s *Search) Contains(point []float64, size float64, allowance int) bool {
 	s.Begin(size, allowance)
 	s.Nearest(&s.membership, &s.member)
 	return kernel.Dot(s.member.Multiplier, s.member.Multiplier) <= Touching*s.size
+}
+
+// Support returns h_Z(direction), the largest product of direction with a point of Z.
+func (s *Search) Support(direction []float64) float64 {
+	s.z.support(s.corral.candidate, direction, s.corral.heights)
+	return kernel.Dot(direction, s.corral.candidate)
 }

@@ -9,11 +9,11 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 )
 
-// Condensed is the QP in dense form, with the parameters p = (x, θ̄):
+// Condensed is the QP in dense form, with the parameters p = (x, r):
 //
 //	minimise ½z'Hz  subject to  Gz ≤ W + Sp,   and then  u = InputZ·z + InputP·p.
 //
-// The rows are in the units of the Problem: each stage's, the terminal ones, those on θ, and the facets of Z.
+// The rows are in the units of the Definition: each stage's, the terminal ones, those on θ, and the facets of Z.
 type Condensed struct {
 	H, InputZ, InputP *mat.Dense
 	G, S              [][]float64
@@ -22,90 +22,147 @@ type Condensed struct {
 	Deviation *mat.Dense
 }
 
-// Condense writes the QP out. With freeStart, z is (q̃₀, θ − θ̄, c₀, …) and facets ties q₀ to x.
-// Without it, q₀ = x, and z is (w, c₀, …) for the w of Start. Either way H is block diagonal.
-func (h *Horizon) Condense(freeStart bool, facets Halfspaces) Condensed {
+// Parameters says how the vectors of a QP depend on Count parameters r.
+type Parameters struct {
+	Count int
+	// Set gives the QP its target and its linear costs for r. They must be linear in r.
+	Set func(qp *QP, r []float64)
+}
+
+// condenser writes each signal of the QP as a matrix that acts on the stacked (z, x, r).
+type condenser struct {
+	Condensed
+	h           *Horizon
+	size, width int        // of z, and of (z, x, r)
+	first       *mat.Dense // (q̃₀, θ)
+	feedforward *mat.Dense // the cₖ of the forced response, one after another
+}
+
+// Condense writes the QP out. With freeStart, z is the departure of (q̃₀, θ, c₀, …) from the optimum without limits,
+// and facets ties q₀ to x. Without it, q₀ = x, and z is (w, c₀, …) for the w of Start. Either way H is block diagonal.
+func (h *Horizon) Condense(freeStart bool, facets Halfspaces, r Parameters) Condensed {
 	model := h.Model
-	n, m, p := model.States, model.Inputs, model.Thetas
+	n, m := model.States, model.Inputs
 	starts := h.Start.Size
 	if freeStart {
-		starts = n + p
+		starts = n + model.Thetas
 	}
-	size := starts + h.Stages*m
-	qp := Condensed{H: linalg.Padded(nil, size, size)}
-	// Each signal is a matrix that acts on (z, p).
-	start := mat.NewDense(n+p, size+n+p, nil)
-	for i := range n + p {
-		for j := range n + p {
-			switch {
-			case !freeStart:
-				if start.Set(i, size+j, h.Start.Center.At(i, j)); j < starts {
-					start.Set(i, j, h.Start.Basis.At(i, j))
-				}
-			case i == j:
-				if start.Set(i, i, 1); i >= n {
-					start.Set(i, size+i, 1)
-				}
-			}
-		}
-		if i < starts {
-			qp.H.Set(i, i, 2)
-		}
-	}
-	if freeStart {
-		linalg.Place(qp.H, 0, 0, linalg.Scaled(2, linalg.Symmetric(h.Start.Weight)))
-	}
-	limit := func(row []float64, offset float64) {
-		qp.G, qp.S, qp.W = append(qp.G, row[:size:size]), append(qp.S, linalg.Times(-1, row[size:])), append(qp.W, offset)
-	}
-	// on returns the row a on a signal plus the row g on θ.
-	on := func(signal *mat.Dense, a, g []float64) []float64 {
-		return linalg.Plus(linalg.Apply(signal.T(), a), linalg.Apply(start.T(), slices.Concat(make([]float64, n), g)))
-	}
-	q := linalg.Copy(start.Slice(0, n, 0, size+n+p))
-	deviation := linalg.Padded(nil, n, size+n+p) // x − q₀
+	c := condenser{h: h, size: starts + h.Stages*m}
+	c.width = c.size + n + r.Count
+	c.H = linalg.Padded(nil, c.size, c.size)
+	c.placeStart(freeStart, starts)
+	c.placeParameters(r)
+
+	q := linalg.Copy(c.first.Slice(0, n, 0, c.width))
 	for k, gains := range h.Gains[:h.Stages] {
 		at := starts + k*m
-		linalg.Place(qp.H, at, at, linalg.Scaled(2, linalg.Symmetric(gains.S)))
-		v := linalg.Product(gains.K, q)
+		linalg.Place(c.H, at, at, linalg.Scaled(2, linalg.Symmetric(gains.S)))
+		v := linalg.Sum(linalg.Product(gains.K, q), c.feedforward.Slice(k*m, (k+1)*m, 0, c.width))
 		linalg.Place(v, 0, at, linalg.Identity(m))
 		var stage mat.Dense
 		stage.Stack(q, v)
 		if k == 0 {
-			first := &stage
-			if p > 0 {
-				first = linalg.Sum(first, linalg.Product(model.Steady, start.Slice(n, n+p, 0, size+n+p)))
-			}
-			input := linalg.Copy(first.Slice(n, n+m, 0, size+n+p))
-			if freeStart {
-				linalg.Place(deviation, 0, size, linalg.Identity(n))
-				deviation.Sub(deviation, first.Slice(0, n, 0, size+n+p))
-				input.Add(input, linalg.Product(model.Gain, deviation))
-				qp.Deviation = deviation
-			}
-			qp.InputZ, qp.InputP = linalg.Copy(input.Slice(0, m, 0, size)), linalg.Copy(input.Slice(0, m, size, size+n+p))
+			c.setInput(&stage, freeStart)
 		}
-		offsets := model.Limits.Offsets
-		if model.Offsets != nil {
-			offsets = model.Offsets[min(k, len(model.Offsets)-1)]
-		}
-		for i, a := range model.Limits.Normals {
-			row := on(&stage, a, ThetaPart(model.Steady, a))
-			if !freeStart && h.Decided(activeset.Row{Stage: int32(k), Index: int32(i)}) { // exactly, without the rounding of θ's part
-				row = slices.Concat(make([]float64, size), a[:n], make([]float64, p))
-			}
-			limit(row, offsets[i])
-		}
+		c.limitStage(k, &stage, freeStart)
 		q = linalg.Sum(linalg.Product(model.A, q), linalg.Product(model.B, v))
 	}
 	for i, a := range model.Terminal.Normals {
-		limit(on(q, a[:n], a[n:]), model.Terminal.Offsets[i])
+		c.limit(c.row(q, a[:n], a[n:]), model.Terminal.Offsets[i])
 	}
 	for i, g := range model.SteadyLimits.Normals {
-		limit(on(q, make([]float64, n), g), model.SteadyLimits.Offsets[i])
+		c.limit(c.row(q, make([]float64, n), g), model.SteadyLimits.Offsets[i])
 	}
 	for i, normal := range facets.Normals {
-		limit(linalg.Apply(deviation.T(), normal), facets.Offsets[i])
+		c.limit(linalg.Apply(c.Deviation.T(), normal), facets.Offsets[i])
 	}
-	return qp
+	return c.Condensed
+}
+
+// placeStart gives (q̃₀, θ) its dependence on z and x, and the first entries of z their cost.
+func (c *condenser) placeStart(freeStart bool, starts int) {
+	start, n := &c.h.Start, c.h.Model.States
+	rows := n + c.h.Model.Thetas
+	c.first = mat.NewDense(rows, c.width, nil)
+	for i := range starts {
+		c.H.Set(i, i, 2)
+	}
+	if freeStart {
+		linalg.Place(c.first, 0, 0, linalg.Identity(rows))
+		linalg.Place(c.H, 0, 0, linalg.Scaled(2, linalg.Symmetric(start.Weight)))
+		return
+	}
+	for i := range rows {
+		for j := range starts {
+			c.first.Set(i, j, start.Basis.At(i, j))
+		}
+		for j := range n {
+			c.first.Set(i, c.size+j, start.Center.At(i, j))
+		}
+	}
+}
+
+// placeParameters finds what each parameter adds to the optimum without limits, from the QP itself.
+func (c *condenser) placeParameters(r Parameters) {
+	model := c.h.Model
+	c.feedforward = mat.NewDense(c.h.Stages*model.Inputs, c.width, nil)
+	if r.Count == 0 {
+		return
+	}
+	qp := NewQP(c.h)
+	for j := range r.Count {
+		r.Set(qp, linalg.Axis(r.Count, j, 1))
+		qp.SetState(make([]float64, model.States))
+		column := c.size + model.States + j
+		c.first.SetCol(column, qp.rows.center)
+		if qp.vectors.updated {
+			c.feedforward.SetCol(column, qp.vectors.feedforward)
+		}
+	}
+}
+
+// setInput writes u = v₀ + K(x − q₀), from the first stage (q̃₀, ṽ₀).
+func (c *condenser) setInput(stage *mat.Dense, freeStart bool) {
+	model := c.h.Model
+	n, m := model.States, model.Inputs
+	if model.Thetas > 0 {
+		stage = linalg.Sum(stage, linalg.Product(model.Steady, c.first.Slice(n, n+model.Thetas, 0, c.width)))
+	}
+	input := linalg.Copy(stage.Slice(n, n+m, 0, c.width))
+	if freeStart {
+		c.Deviation = mat.NewDense(n, c.width, nil)
+		linalg.Place(c.Deviation, 0, c.size, linalg.Identity(n))
+		c.Deviation.Sub(c.Deviation, stage.Slice(0, n, 0, c.width))
+		input.Add(input, linalg.Product(model.Gain, c.Deviation))
+	}
+	c.InputZ = linalg.Copy(input.Slice(0, m, 0, c.size))
+	c.InputP = linalg.Copy(input.Slice(0, m, c.size, c.width))
+}
+
+func (c *condenser) limitStage(k int, stage *mat.Dense, freeStart bool) {
+	model := c.h.Model
+	offsets := model.Limits.Offsets
+	if model.Offsets != nil {
+		offsets = model.Offsets[min(k, len(model.Offsets)-1)]
+	}
+	for i, a := range model.Limits.Normals {
+		row := c.row(stage, a, ThetaPart(model.Steady, a))
+		if !freeStart && c.h.OnGivenState(activeset.Row{Stage: int32(k), Index: int32(i)}) {
+			clear(row) // write it exactly, without the rounding of θ's part
+			copy(row[c.size:], a[:model.States])
+		}
+		c.limit(row, offsets[i])
+	}
+}
+
+// row returns the row a on a signal plus the row g on θ.
+func (c *condenser) row(signal *mat.Dense, a, g []float64) []float64 {
+	onFirst := slices.Concat(make([]float64, c.h.Model.States), g)
+	return linalg.Plus(linalg.Apply(signal.T(), a), linalg.Apply(c.first.T(), onFirst))
+}
+
+func (c *condenser) limit(row []float64, offset float64) {
+	c.G = append(c.G, row[:c.size:c.size])
+	c.S = append(c.S, linalg.Times(-1, row[c.size:]))
+	c.W = append(c.W, offset)
 }

@@ -19,8 +19,9 @@ const MaxHorizon = 10000
 // reached rounding level, so that all earlier stages can share one set of gains.
 const gainConverged = 1e-15
 
-// Gains is one stage of the factored Riccati sweep.
+// Gains is one stage of the factored Riccati sweep, with the matrices that it was factored for.
 type Gains struct {
+	*Matrices
 	riccati.Stage
 	GainT      kernel.Matrix // K'
 	Correction kernel.Matrix // −(R + B'P⁺B)⁻¹
@@ -33,7 +34,15 @@ func (model *Model) newGains(s riccati.Stage) Gains {
 	var closed, open mat.Dense
 	closed.Stack(s.K, linalg.Sum(model.A, linalg.Product(model.B, s.K)))
 	open.Stack(linalg.Identity(model.Inputs), model.B)
-	return Gains{s, kernel.NewMatrix(s.K.T()), kernel.NewMatrix(linalg.Scaled(-1, s.SInverse)), kernel.NewMatrix(s.P), kernel.NewMatrix(&closed), kernel.NewMatrix(&open)}
+	return Gains{
+		Matrices:   &model.Matrices,
+		Stage:      s,
+		GainT:      kernel.NewMatrix(s.K.T()),
+		Correction: kernel.NewMatrix(linalg.Scaled(-1, s.SInverse)),
+		CostToGo:   kernel.NewMatrix(s.P),
+		Closed:     kernel.NewMatrix(&closed),
+		Open:       kernel.NewMatrix(&open),
+	}
 }
 
 // Horizon is a Model with its Riccati sweep factored for N stages.
@@ -42,21 +51,35 @@ type Horizon struct {
 	Stages int
 	Gains  []*Gains // for stages 0 to N; the last has only the cost to go
 	Start  Start
+
+	// The caches. They hold only while all stages have the Model's matrices.
 	Planar *Planar // nil unless the kernels for two states and one input apply
-	table  gramTable
+	gram   gramTable
+	table  func() *table
+
 	// See number.
 	firstNumber, perStage int
-	// Recovery returns the horizon of the soft problem. It is factored on the first call.
-	Recovery  func() (*Horizon, error)
-	tabulated func() *tabulated
 }
 
 // Horizon factors the model for plans of the given number of stages.
-func (model *Model) Horizon(stages int) (_ *Horizon, err error) {
+func (model *Model) Horizon(stages int) (*Horizon, error) {
+	h, err := model.plainHorizon(stages)
+	if err != nil {
+		return nil, err
+	}
+	h.gram = newGramTable(h)
+	h.Planar = newPlanar(h)
+	h.table = sync.OnceValue(h.tabulate)
+	return h, nil
+}
+
+// plainHorizon is Horizon without the caches.
+func (model *Model) plainHorizon(stages int) (*Horizon, error) {
 	if stages < 1 || stages > MaxHorizon {
 		return nil, fmt.Errorf("%w: the horizon is %d, but must be from 1 to %d", ErrInvalid, stages, MaxHorizon)
 	}
-	h := &Horizon{Model: model, Stages: stages, Gains: make([]*Gains, stages+1), perStage: len(model.StageRows.Rows)}
+	h := &Horizon{Model: model, Stages: stages, Gains: make([]*Gains, stages+1), table: noTable}
+	h.perStage = len(model.StageRows.Rows)
 	if len(model.SteadyRows.Rows) > 0 {
 		h.firstNumber = h.perStage
 	}
@@ -66,25 +89,28 @@ func (model *Model) Horizon(stages int) (_ *Horizon, err error) {
 		if !converged {
 			stage, ok := riccati.Step(model.A, model.B, model.Cost, current.P)
 			if !ok {
-				return nil, fmt.Errorf("%w: the Riccati recursion from P broke down; use a P nearer the Riccati solution", ErrNumerical)
+				return nil, errRecursion
 			}
 			next := model.newGains(stage)
-			current, converged = &next, nearlyEqual(stage.P, current.P)
+			converged = nearlyEqual(stage.P, current.P)
+			current = &next
 		}
 		h.Gains[k] = current
 	}
-	if h.Start, err = model.newStart(h.Gains[0]); err != nil {
-		return nil, err
-	}
-	h.table = newGramTable(h)
-	h.Planar, h.Recovery, h.tabulated = newPlanar(h), sync.OnceValues(h.recovery), sync.OnceValue(h.tabulate)
-	return h, nil
+	var err error
+	h.Start, err = h.newStart()
+	return h, err
 }
 
-// Plain returns the horizon without its tuned kernels and its tables, to test those against.
+var errRecursion = fmt.Errorf("%w: the Riccati recursion from P broke down, as some input costs nothing at an early stage. "+
+	"Give R a weight above zero, or use a P nearer the Riccati solution", ErrNumerical)
+
+// Plain returns the horizon without its caches, to test those against.
 func (h *Horizon) Plain() *Horizon {
 	plain := *h
-	plain.Planar, plain.table, plain.tabulated = nil, gramTable{}, func() *tabulated { return nil }
+	plain.Planar = nil
+	plain.gram = gramTable{}
+	plain.table = noTable
 	return &plain
 }
 
@@ -93,7 +119,8 @@ func nearlyEqual(a, b *mat.Dense) bool {
 	n, _ := a.Dims()
 	for i := range n {
 		for j := range n {
-			if change := a.At(i, j) - b.At(i, j); change*change > gainConverged*gainConverged*a.At(i, i)*a.At(j, j) {
+			change := a.At(i, j) - b.At(i, j)
+			if change*change > gainConverged*gainConverged*a.At(i, i)*a.At(j, j) {
 				return false
 			}
 		}
@@ -112,12 +139,12 @@ func (h *Horizon) BlockAt(stage int) *Block {
 	case h.Stages:
 		return &h.Model.TerminalRows
 	}
-	return &h.Model.StageRows
+	return &h.Gains[stage].StageRows
 }
 
-// Decided reports whether the state alone decides a row, which then is no part of the QP.
-func (h *Horizon) Decided(r activeset.Row) bool {
-	return r.Stage == 0 && !h.Model.Rigid && h.Model.StageRows.OnState[r.Index]
+// OnGivenState reports whether a row is on q₀ alone while q₀ = x. No plan can change it, so it is no part of the QP.
+func (h *Horizon) OnGivenState(r activeset.Row) bool {
+	return r.Stage == 0 && !h.Model.FreeStart && h.Gains[0].StageRows.OnState[r.Index]
 }
 
 // Shifted returns the row that is likely to be active one step after r is.
@@ -126,40 +153,13 @@ func (h *Horizon) Shifted(r activeset.Row) (_ activeset.Row, ok bool) {
 	case SteadyStage:
 		return r, true
 	case h.Stages: // a plan for a far setpoint ends on the terminal set step after step
-		return r, h.Model.Thetas > 0
+		return r, h.Model.Thetas > 0 || h.Model.Updated
 	}
 	r.Stage--
-	return r, r.Stage >= 0 && !h.Decided(r)
+	return r, r.Stage >= 0 && !h.OnGivenState(r)
 }
 
-// PlanSize returns the length of a flat plan (q₀, v₀, …, v_{N−1}, q_N).
-func (h *Horizon) PlanSize() int { return h.Stages*h.Model.Stage + h.Model.States }
-
-// Backward is the first half of minimising J(y) + 2g'y subject to the dynamics,
-// where g is zero after stage last. It leaves in the state part of g the pₖ of the
-// cost to go q'Pₖq + 2pₖ'q, and in c the cₖ of the best inputs vₖ = Kₖqₖ + cₖ.
-// It returns what the cₖ cost.
-func (h *Horizon) Backward(g, c []float64, last int) (cost float64) {
-	model := h.Model
-	n, m, d := model.States, model.Inputs, model.Stage
-	for k := min(last, h.Stages-1); k >= 0; k-- {
-		stage, gains := g[k*d:(k+1)*d], h.Gains[k]
-		if k < last {
-			model.DynamicsT.MulAdd(stage, g[(k+1)*d:])
-		}
-		gains.Correction.Mul(c[k*m:], stage[n:])
-		gains.GainT.MulAdd(stage, stage[n:])
-		cost -= kernel.Dot(stage[n:], c[k*m:])
-	}
-	return cost
-}
-
-// Forward is stage k of the second half: from qₖ in y it fills in vₖ and qₖ₊₁.
-func (h *Horizon) Forward(y, c []float64, k, last int) {
-	model, gains := h.Model, h.Gains[k]
-	stage := y[k*model.Stage:]
-	gains.Closed.Mul(stage[model.States:], stage)
-	if k <= last {
-		gains.Open.MulAdd(stage[model.States:], c[k*model.Inputs:])
-	}
+// number counts the rows in order of stage. Any rows on θ alone take up the numbers of a whole stage.
+func (h *Horizon) number(r activeset.Row) int {
+	return h.firstNumber + int(r.Stage)*h.perStage + int(r.Index)
 }

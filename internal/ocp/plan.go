@@ -1,11 +1,8 @@
 package ocp
 
 import (
-	"slices"
-
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/kernel"
-	"github.com/tubempc/tubempc/internal/linalg"
 )
 
 // Plan is a nominal trajectory about the steady state Mθ, flat as (q̃₀, ṽ₀, q̃₁, …). Its first stages
@@ -21,18 +18,17 @@ func (h *Horizon) NewPlan() Plan {
 	return Plan{Y: make([]float64, (h.Stages+1)*h.Model.Stage), Theta: make([]float64, h.Model.Thetas)}
 }
 
-// Extend writes p out to at least length stages.
+// PlanSize returns the length of a flat plan (q₀, v₀, …, v_{N−1}, q_N).
+func (h *Horizon) PlanSize() int { return h.Stages*h.Model.Stage + h.Model.States }
+
+// Extend writes p out to at least length stages, with the LQR law.
 func (h *Horizon) Extend(p *Plan, length int) {
-	model, y := h.Model, p.Y
-	if s := h.Planar; s != nil {
-		for q0, q1 := y[3*p.Length], y[3*p.Length+1]; p.Length < length; p.Length++ {
-			next := (*[3]float64)(y[3*p.Length+2:])
-			next[0], q0, q1 = s.K0*q0+s.K1*q1, s.A00*q0+s.A01*q1, s.A10*q0+s.A11*q1
-			next[1], next[2] = q0, q1
-		}
+	if h.Planar != nil {
+		h.Planar.extend(p, length)
 	}
+	model := h.Model
 	for ; p.Length < length; p.Length++ {
-		stage := y[p.Length*model.Stage:]
+		stage := p.Y[p.Length*model.Stage:]
 		model.Tail.Closed.Mul(stage[model.States:], stage)
 	}
 }
@@ -48,107 +44,105 @@ func (h *Horizon) Write(y []float64, p *Plan, steady []float64) {
 	}
 }
 
-// AtRest reports whether p stays at the steady state of target.
-func (p *Plan) AtRest(model *Model, target []float64) bool {
-	return p.Length <= 1 && p.Y[0] == 0 && linalg.IsZero(p.Y[:model.Stage]) && slices.Equal(p.Theta, target)
+// Inner returns a'Σb for two flat plans with the given number of stages before their last state.
+func (h *Horizon) Inner(a, b []float64, stages int, scratch []float64) float64 {
+	n, d := h.Model.States, h.Model.Stage
+	var sum float64
+	for k := range stages {
+		h.Gains[k].Weight.Mul(scratch, b[k*d:])
+		sum += kernel.Dot(scratch[:d], a[k*d:])
+	}
+	h.Gains[h.Stages].CostToGo.Mul(scratch, b[stages*d:])
+	return sum + kernel.Dot(scratch[:n], a[stages*d:])
 }
 
-// Shifter carries a plan on to the next step, and improves it.
-type Shifter struct {
-	h                  *Horizon
-	limits             limits
-	deviation, scratch []float64
+// LinearCost returns Σ gₖ'ỹₖ for a flat plan.
+func (qp *QP) LinearCost(y []float64) float64 {
+	if !qp.vectors.updated {
+		return 0
+	}
+	return kernel.Dot(qp.vectors.linear[:qp.h.PlanSize()], y)
 }
 
-// NewShifter returns a shifter for plans of h.
-func NewShifter(h *Horizon) *Shifter {
-	return &Shifter{h, newLimits(h), make([]float64, h.Model.Stage), make([]float64, h.Model.Stage)}
+// Cost returns the cost of a plan, without that of its slacks.
+func (qp *QP) Cost(p *Plan) float64 {
+	quadratic := qp.h.Inner(p.Y, p.Y, p.Length, qp.rows.bounds.values)
+	return quadratic + 2*qp.LinearCost(p.Y) + squaredDistance(p.Theta, qp.target)
 }
 
-// Cost returns the cost of p for θ̄ = target.
-func (s *Shifter) Cost(p *Plan, target []float64) float64 {
-	return s.h.Model.Inner(p.Y, p.Y, p.Length, s.scratch) + squaredDistance(p.Theta, target)
-}
-
-// Shift sets next to last one stage on, ended with the LQR law. Without a rigid tube it starts from x,
-// and the tube gain steers it back to last. Shift returns the most by which next passes a row.
-// That is rounding if the terminal set is invariant and the disturbance is one that the limits were tightened for.
-func (s *Shifter) Shift(next, last *Plan, x []float64) (violation float64) {
-	h, model := s.h, s.h.Model
-	n, d := model.States, model.Stage
-	next.Length = last.Length - 1
-	copy(next.Y, last.Y[d:last.Length*d+n])
-	if copy(next.Theta, last.Theta); model.Thetas > 0 {
-		s.limits.setTheta(next.Theta)
+// SlackCost returns what a plan pays for passing soft rows.
+func (qp *QP) SlackCost(p *Plan) (cost float64) {
+	if !qp.h.Model.Soft {
+		return 0
 	}
-	checked := next.Length
-	if !model.Rigid {
-		s.steerFrom(next, x)
-		checked = 0
-	}
-	for k := checked; k <= h.Stages; k++ {
-		stage := next.Y[k*d:]
-		if k >= next.Length && s.limits.inTail(stage) {
-			break
-		}
-		h.Extend(next, min(k+1, h.Stages))
-		violation = max(violation, s.limits.excess(k, stage))
-	}
-	h.Extend(next, 1)
-	return violation
-}
-
-// steerFrom adds to p the error (4) that x starts, under the tube gain.
-func (s *Shifter) steerFrom(p *Plan, x []float64) {
-	model := s.h.Model
-	n, d, e := model.States, model.Stage, s.deviation
-	if kernel.Difference(e[:n], x, p.Y); model.Thetas > 0 {
-		model.SteadyMap.Mul(s.scratch, p.Theta)
-		kernel.Difference(e[:n], e, s.scratch)
-	}
-	if !model.lqrTube { // the error does not follow the tail's law
-		s.h.Extend(p, s.h.Stages)
-	}
-	for k := range p.Length {
-		model.TubeGain.Mul(e[n:], e)
-		kernel.AddScaled(p.Y[k*d:], 1, e)
-		model.Dynamics.Mul(s.scratch, e)
-		copy(e, s.scratch[:n])
-	}
-	kernel.AddScaled(p.Y[p.Length*d:], 1, e[:n])
-}
-
-// negligibleStep is a step that only the slack of an active limit allows, and that improves nothing.
-const negligibleStep = 1e-8
-
-// LineSearch moves the feasible plan p towards another, as far as keeps the limits and lowers the cost.
-// Both satisfy the dynamics and the tube constraint, so all plans between do. The other is overwritten.
-func (s *Shifter) LineSearch(p, other *Plan, target []float64) (moved bool) {
-	h, model := s.h, s.h.Model
-	length := max(p.Length, other.Length)
-	h.Extend(p, length)
-	h.Extend(other, length)
-	from, direction := p.Y[:length*model.Stage+model.States], other.Y[:length*model.Stage+model.States]
-	kernel.Difference(direction, direction, from)
-	kernel.Difference(other.Theta, other.Theta, p.Theta)
-
-	slope := model.Inner(from, direction, length, s.scratch) + kernel.Dot(other.Theta, p.Theta) - kernel.Dot(other.Theta, target)
-	step := min(1, -slope/(model.Inner(direction, direction, length, s.scratch)+kernel.Dot(other.Theta, other.Theta)))
-	// Short of the horizon, both tails keep every limit, and so do all between.
-	for k := SteadyStage; k < length || k == h.Stages; k++ {
-		for i := range h.BlockAt(k).Rows {
+	for k := 0; k < p.Length || k == qp.h.Stages; k++ {
+		for i, softness := range qp.vectors.softness[k] {
 			r := activeset.Row{Stage: int32(k), Index: int32(i)}
-			if rise := h.value(r, direction, other.Theta); rise > 0 && !h.Decided(r) {
-				if room := h.offset(r) - h.value(r, from, p.Theta); rise > room+activeset.FeasibleTolerance {
-					step = min(step, room/rise)
-				}
+			if softness > 0 && !qp.h.OnGivenState(r) {
+				slack := max(qp.h.Value(r, p.Y, p.Theta)-qp.Bound(r), 0)
+				cost += slack * slack / softness
 			}
 		}
 	}
-	if !(step > negligibleStep) {
-		return false
+	return cost
+}
+
+// Advance sets q̃ₖ₊₁ of a flat plan from its stage k.
+func (qp *QP) Advance(y []float64, k int) {
+	n, d := qp.h.Model.States, qp.h.Model.Stage
+	next := y[(k+1)*d:]
+	qp.h.Gains[k].Dynamics.Mul(next, y[k*d:])
+	if qp.vectors.updated {
+		kernel.AddScaled(next, 1, qp.vectors.affine[k*n:][:n])
 	}
-	kernel.AddScaled(from, step, direction)
-	kernel.AddScaled(p.Theta, step, other.Theta)
-	return true
+}
+
+// Continue writes p out to the horizon, with the terminal law.
+// That is the LQR law or, if the Model is Updated, what is optimal for the last stages without limits.
+func (qp *QP) Continue(p *Plan) {
+	v := qp.vectors
+	if !v.updated {
+		qp.h.Extend(p, qp.h.Stages)
+		return
+	}
+	v.respond()
+	for ; p.Length < qp.h.Stages; p.Length++ {
+		v.forward(p.Y, v.feedforward, p.Length)
+	}
+}
+
+// Finish continues p with the terminal law, until that is sure to keep every limit or the horizon ends.
+// It returns the most by which the stages from first on pass a hard row.
+func (qp *QP) Finish(p *Plan, first int) (violation float64) {
+	h, bounds := qp.h, &qp.rows.bounds
+	if h.Model.Thetas > 0 {
+		bounds.setTheta(p.Theta)
+	}
+	if h.Model.Updated {
+		qp.Continue(p)
+	}
+	for k := first; k <= h.Stages; k++ {
+		stage := p.Y[k*h.Model.Stage:]
+		if k >= p.Length && bounds.inTail(stage) {
+			break
+		}
+		h.Extend(p, min(k+1, h.Stages))
+		excess := h.BlockAt(k).Matrix.Excess(stage, bounds.at(k))
+		if excess > violation && h.Model.Soft {
+			excess = qp.hardExcess(p, k)
+		}
+		violation = max(violation, excess)
+	}
+	h.Extend(p, 1)
+	return violation
+}
+
+// hardExcess returns the most by which stage k of a plan passes a hard row.
+func (qp *QP) hardExcess(p *Plan, k int) (excess float64) {
+	for i, softness := range qp.vectors.softness[k] {
+		if r := (activeset.Row{Stage: int32(k), Index: int32(i)}); softness == 0 {
+			excess = max(excess, qp.h.Value(r, p.Y, p.Theta)-qp.Bound(r))
+		}
+	}
+	return excess
 }

@@ -23,15 +23,31 @@ func newPlanar(h *Horizon) *Planar {
 		return nil
 	}
 	closed := &model.Tail.Closed
-	return &Planar{K0: closed.At(0, 0), K1: closed.At(0, 1), A00: closed.At(1, 0), A01: closed.At(1, 1), A10: closed.At(2, 0), A11: closed.At(2, 1),
-		B0: model.B.At(0, 0), B1: model.B.At(1, 0), Correction: model.Tail.Correction.At(0, 0)}
+	return &Planar{
+		K0: closed.At(0, 0), K1: closed.At(0, 1),
+		A00: closed.At(1, 0), A01: closed.At(1, 1),
+		A10: closed.At(2, 0), A11: closed.At(2, 1),
+		B0: model.B.At(0, 0), B1: model.B.At(1, 0),
+		Correction: model.Tail.Correction.At(0, 0),
+	}
 }
 
-// planarRows is a Planar with the rest of what a Rows needs.
+// extend is Horizon.Extend.
+func (s *Planar) extend(p *Plan, length int) {
+	q0, q1 := p.Y[3*p.Length], p.Y[3*p.Length+1]
+	for ; p.Length < length; p.Length++ {
+		next := (*[3]float64)(p.Y[3*p.Length+2:])
+		next[0] = s.K0*q0 + s.K1*q1
+		q0, q1 = s.A00*q0+s.A01*q1, s.A10*q0+s.A11*q1
+		next[1], next[2] = q0, q1
+	}
+}
+
+// planarRows is a Planar with the rest of what rows needs.
 type planarRows struct {
 	Planar
 	g00, g01, g11   float64 // the tail's ellipsoid
-	u00, u01, u11   float64 // U⁻¹, for a rigid tube without θ
+	u00, u01, u11   float64 // U⁻¹, for a free start without θ
 	stage, terminal []planarRow
 	// A stage within these keeps all rows at their first offsets. There is none unless each row is on one coordinate.
 	lower, upper [3]float64
@@ -47,13 +63,15 @@ func newPlanarRows(h *Horizon) *planarRows {
 	model, basis := h.Model, &h.Start.Basis
 	shape := &model.Ellipsoid.Shape
 	s := &planarRows{Planar: *h.Planar, g00: shape.At(0, 0), g01: 2 * shape.At(0, 1), g11: shape.At(1, 1)}
-	if model.Rigid {
+	if model.FreeStart {
 		s.u00, s.u01, s.u11 = basis.At(0, 0), basis.At(0, 1), basis.At(1, 1)
 	}
 	// An active row is off by rounding, which matters only if it would be polished away.
 	unseen := min(model.Polish/2, activeRounding)
-	if lower, upper := (Halfspaces{model.StageRows.Rows, model.StageRows.Offsets[0]}).Box(3); lower != nil {
-		s.lower, s.upper = [3]float64(linalg.Times(1+unseen, lower)), [3]float64(linalg.Times(1+unseen, upper))
+	lower, upper := Halfspaces{model.StageRows.Rows, model.StageRows.Offsets[0]}.Box(3)
+	if lower != nil {
+		s.lower = [3]float64(linalg.Times(1+unseen, lower))
+		s.upper = [3]float64(linalg.Times(1+unseen, upper))
 	} else {
 		s.lower[0] = math.Inf(1)
 	}
@@ -73,10 +91,12 @@ func setBounds(rows []planarRow, bounds []float64) {
 }
 
 // evaluatePlanar is Evaluate for a Planar.
-func (p *Rows) evaluatePlanar(working []activeset.Row, lambda, head, gradient []float64) (tailCost float64, worst activeset.Row, violation float64) {
+func (p *rows) evaluatePlanar(working []activeset.Row, lambda, start, gradient []float64) activeset.Point {
 	s, stages := p.planar, p.h.Stages
 	last := lastStage(working)
 	g, c := p.g[:3*(last+1)], p.c[:last+1]
+
+	// The backward sweep.
 	clear(g)
 	for slot, r := range working {
 		rows := s.stage
@@ -90,40 +110,46 @@ func (p *Rows) evaluatePlanar(working []activeset.Row, lambda, head, gradient []
 		at[1] += weight * a.a1
 		at[2] += weight * a.a2
 	}
-	var p0, p1 float64
+	var p0, p1, moveCost float64
 	for k := last; k >= 0; k-- {
 		at := (*[3]float64)(g[3*k:])
 		slope := at[2] + s.B0*p0 + s.B1*p1
 		c[k] = s.Correction * slope
-		tailCost -= c[k] * slope
+		moveCost -= c[k] * slope
 		p0, p1 = (at[0]+s.K0*at[2]+s.A00*p0)+s.A10*p1, (at[1]+s.K1*at[2]+s.A01*p0)+s.A11*p1
 	}
 
-	y := (*[2]float64)(p.plan.Y)
+	// The first state, and the forward sweep.
+	var worst activeset.Row
+	var violation float64
 	if p.centered {
-		p.w[0], p.w[1] = head[0], head[1]
+		y := (*[2]float64)(p.plan.Y)
+		p.w[0], p.w[1] = start[0], start[1]
 		gradient[0], gradient[1] = s.u00*p0, s.u01*p0+s.u11*p1
-		y[0], y[1] = s.u00*head[0]+s.u01*head[1], s.u11*head[1]
+		y[0], y[1] = s.u00*start[0]+s.u01*start[1], s.u11*start[1]
 	} else {
 		p.gradient[0], p.gradient[1] = p0, p1
 		p.h.sumOnTheta(p.gradient[2:], working, lambda)
-		tailCost += p.solveStart(head, gradient)
+		moveCost += p.solveStart(start, gradient)
 		p.moveStart(p.center)
 		worst, violation = p.placeStart()
-		setBounds(s.terminal, p.limits.terminal)
+		setBounds(s.terminal, p.bounds.terminal)
 	}
-	length, outside := s.rollOut(p.plan.Y[:3*(stages+1)], c, p.limits.level)
+	length, outside := s.rollOut(p.plan.Y[:3*(stages+1)], c, p.bounds.level)
 	p.plan.Length = length
 
+	// The most violated row.
 	rows := s.stage
-	if p.h.Model.Offsets != nil || !p.h.Model.Rigid {
+	switch {
+	case p.h.Model.Offsets != nil || !p.h.Model.FreeStart:
 		for k := range length {
-			if setBounds(rows, p.limits.at(k)); k == 0 {
-				p.dropDecided(rows)
+			setBounds(rows, p.bounds.at(k))
+			if k == 0 {
+				p.dropRowsOnGivenState(rows)
 			}
 			worst, violation = mostViolated(rows, p.plan.Y[3*k:][:3], k, worst, violation)
 		}
-	} else if p.centered {
+	case p.centered:
 		for ; outside != 0; outside &= outside - 1 {
 			k := bits.TrailingZeros64(outside)
 			end := k + 1
@@ -132,19 +158,19 @@ func (p *Rows) evaluatePlanar(working []activeset.Row, lambda, head, gradient []
 			}
 			worst, violation = mostViolated(rows, p.plan.Y[3*k:3*end], k, worst, violation)
 		}
-	} else {
-		setBounds(rows, p.limits.stage)
+	default:
+		setBounds(rows, p.bounds.stage)
 		worst, violation = mostViolated(rows, p.plan.Y[:3*length], 0, worst, violation)
 	}
 	if length == stages {
 		worst, violation = mostViolated(s.terminal, p.plan.Y[3*stages:][:3], stages, worst, violation)
 	}
-	return tailCost, worst, violation
+	return activeset.Point{MoveCost: moveCost, Worst: worst, Violation: violation}
 }
 
-func (p *Rows) dropDecided(rows []planarRow) {
+func (p *rows) dropRowsOnGivenState(rows []planarRow) {
 	for i := range rows {
-		if p.h.Decided(activeset.Row{Index: int32(i)}) {
+		if p.h.OnGivenState(activeset.Row{Index: int32(i)}) {
 			rows[i].bound = math.Inf(1)
 		}
 	}
@@ -153,8 +179,8 @@ func (p *Rows) dropDecided(rows []planarRow) {
 // lastBit stands for its own stage and all later ones.
 const lastBit = 63
 
-// rollOut fills y from its first state, up to where the tail begins or y ends, and returns that stage. It marks the earlier
-// stages that leave the box, while the processor waits for the recursion anyway.
+// rollOut fills y from its first state, up to where the tail begins or y ends, and returns that stage.
+// It marks the earlier stages that leave the box, while the processor waits for the recursion anyway.
 func (s *planarRows) rollOut(y, c []float64, level float64) (k int, outside uint64) {
 	q0, q1 := y[0], y[1]
 	for ; ; k++ {
@@ -162,9 +188,11 @@ func (s *planarRows) rollOut(y, c []float64, level float64) (k int, outside uint
 		if k < len(c) {
 			offset = c[k]
 		}
-		stage, v := (*[3]float64)(y), s.K0*q0+s.K1*q1+offset
+		v := s.K0*q0 + s.K1*q1 + offset
+		stage := (*[3]float64)(y)
 		stage[0], stage[1], stage[2] = q0, q1, v
-		if y = y[3:]; len(y) < 3 || k >= len(c) && q0*(s.g00*q0+s.g01*q1)+s.g11*q1*q1 <= level {
+		y = y[3:]
+		if len(y) < 3 || k >= len(c) && q0*(s.g00*q0+s.g01*q1)+s.g11*q1*q1 <= level {
 			return k, outside
 		}
 		if v < s.lower[2] || v > s.upper[2] || q1 < s.lower[1] || q1 > s.upper[1] || q0 < s.lower[0] || q0 > s.upper[0] {

@@ -1,91 +1,119 @@
 package ocp
 
 import (
-	"math"
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// Rows presents the limits of a whole horizon to the active-set solver. In the variables
-// z = (w, S₀^½c₀, S₁^½c₁, …) the cost is |z|² plus a constant, and a product with the
-// rows or their transpose is one half of a Riccati sweep, so they are never formed.
-type Rows struct {
-	h      *Horizon
-	planar *planarRows // nil without the horizon's Planar, or if rows are soft
-	limits limits
-	probe  probe
+// rows presents the limits of a whole horizon to the active-set solver, as its Constraints.
+type rows struct {
+	h       *Horizon
+	vectors *vectors
+	planar  *planarRows // nil without the horizon's Planar
+	bounds  bounds
+	sweep   sweep
 
 	// The step's data.
-	data, center, whitened []float64 // (x, θ̄), and what Start makes of it
-	centered               bool      // the center is zero
-	centerCost             float64
+	data       []float64 // (x, θ̄)
+	center     []float64 // the best (q̃₀, θ) without limits and without Z
+	centerCost float64
+	whitened   []float64 // the x of package activeset
+	centered   bool      // the center is always zero, and the bounds are the Model's
 
 	// The last z.
 	plan        Plan
-	g, c        []float64 // see Horizon.Backward
-	gradient, w []float64 // Σ λᵢ·rowᵢ on (q̃₀, θ), and the start
-	start       []float64
-	saved       struct{ c, w, start []float64 } // the z that refinement corrects
-
-	soft softRows
+	g, c        []float64                       // see Horizon.Backward
+	gradient, w []float64                       // Σ λᵢ·rowᵢ on (q̃₀, θ), and the w of Start
+	first       []float64                       // (q̃₀, θ)
+	saved       struct{ c, w, first []float64 } // the z that refinement corrects
 }
 
-// NewRows returns the rows of h. If soft, h is one from Recovery, and each row but the Hard ones may be passed at a price.
-func NewRows(h *Horizon, soft bool) *Rows {
+func newRows(h *Horizon, v *vectors) *rows {
 	model := h.Model
-	floats := func(size int) []float64 { return make([]float64, size) }
 	width, inputs := model.States+model.Thetas, (h.Stages+1)*model.Inputs
-	p := &Rows{h: h, limits: newLimits(h), probe: newProbe(h), centered: model.Rigid && model.Thetas == 0,
-		data: floats(width), center: floats(width), whitened: floats(h.Start.Head), plan: h.NewPlan(),
-		g: floats((h.Stages + 1) * model.Stage), c: floats(inputs), gradient: floats(width), w: floats(h.Start.Size), start: floats(width)}
-	p.saved.c, p.saved.w, p.saved.start = floats(inputs), floats(h.Start.Size), floats(width)
-	if soft {
-		p.soft = newSoftRows(h)
-	} else if h.Planar != nil {
+	p := &rows{
+		h:        h,
+		vectors:  v,
+		bounds:   newBounds(h, v),
+		sweep:    newSweep(h),
+		data:     make([]float64, width),
+		center:   make([]float64, width),
+		whitened: make([]float64, h.Start.InZ),
+		plan:     h.NewPlan(),
+		g:        make([]float64, (h.Stages+1)*model.Stage),
+		c:        make([]float64, inputs),
+		gradient: make([]float64, width),
+		w:        make([]float64, h.Start.Size),
+		first:    make([]float64, width),
+	}
+	p.saved.c = make([]float64, inputs)
+	p.saved.w = make([]float64, h.Start.Size)
+	p.saved.first = make([]float64, width)
+	if model.Updated || model.Soft {
+		return p
+	}
+	p.centered = model.FreeStart && model.Thetas == 0
+	if h.Planar != nil {
 		p.planar = newPlanarRows(h)
 	}
 	return p
 }
 
-// NewSolver returns a solver for the rows.
-func (p *Rows) NewSolver() *activeset.Solver {
-	h := p.h
-	capacity := h.Start.Size + h.Stages*h.Model.Inputs
-	if p.soft.on {
-		capacity = cap(p.soft.slack)
-	}
-	return activeset.New(p, h.Start.Tube, capacity, h.Model.Polish)
-}
-
-// SetState states the QP for x and θ̄. It returns the x of package activeset, and the squared size of the data.
-func (p *Rows) SetState(x, target []float64) (whitened []float64, size float64) {
+// setState states the QP for x and θ̄. It returns the squared size of the data.
+func (p *rows) setState(x, target []float64) (size float64) {
 	start, n := &p.h.Start, len(x)
 	if p.centered {
 		start.Whiten.Mul(p.whitened, x)
-		return p.whitened, kernel.Dot(p.whitened, p.whitened)
+		return kernel.Dot(p.whitened, p.whitened)
 	}
-	if p.setCenter(x, target); start.Head > 0 {
+	p.setCenter(x, target)
+	if start.InZ > 0 {
 		start.Whiten.Mul(p.whitened, p.data)
-		return p.whitened, kernel.Dot(p.whitened, p.whitened)
+		p.centerCost = 0
+	} else {
+		p.h.Gains[0].CostToGo.Mul(p.first, p.center)
+		p.centerCost = max(kernel.Dot(p.first[:n], p.center), 0) + squaredDistance(p.center[n:], target)
 	}
-	p.h.Gains[0].CostToGo.Mul(p.start, p.center)
-	p.centerCost = max(kernel.Dot(p.start[:n], p.center), 0) + squaredDistance(p.center[n:], target)
-	return nil, p.centerCost
+	size = p.centerCost
+	if p.vectors.updated {
+		size += p.addForcedResponse()
+	}
+	return size + kernel.Dot(p.whitened, p.whitened)
 }
 
-func (p *Rows) setCenter(x, target []float64) {
+// setCenter sets the center as it is without affine terms and linear costs.
+func (p *rows) setCenter(x, target []float64) {
 	kernel.Copy(p.data, x)
-	if kernel.Copy(p.data[len(x):], target); len(target) == 0 {
+	kernel.Copy(p.data[len(x):], target)
+	if len(target) == 0 && !p.h.Model.FreeStart {
 		kernel.Copy(p.center, x)
 	} else {
 		p.h.Start.Center.Mul(p.center, p.data)
 	}
 }
 
-// CenterCost returns the constant that the cost has on top of |z|².
-func (p *Rows) CenterCost() float64 { return p.centerCost }
+// addForcedResponse moves the center for the term 2p₀'q̃₀ of the cost to go. It returns the size of the costs involved.
+func (p *rows) addForcedResponse() (size float64) {
+	v, n := p.vectors, p.h.Model.States
+	v.respond()
+	p.centerCost += 2*kernel.Dot(v.slope[:n], p.center) + v.constant
+	size = max(v.constant, -v.constant)
+	if len(p.w) == 0 {
+		return size
+	}
+	// |w|² + 2·shift'w is least at w = −shift.
+	shift := p.w
+	clear(p.gradient)
+	copy(p.gradient, v.slope[:n])
+	p.h.Start.BasisT.Mul(shift, p.gradient)
+	p.h.Start.Basis.Mul(p.first, shift)
+	kernel.Difference(p.center, p.center, p.first)
+	kernel.AddScaled(p.whitened, 1, shift[:len(p.whitened)])
+	p.centerCost -= kernel.Dot(shift, shift)
+	return size + kernel.Dot(shift, shift)
+}
 
 func squaredDistance(a, b []float64) (sum float64) {
 	for i, v := range a {
@@ -94,104 +122,103 @@ func squaredDistance(a, b []float64) (sum float64) {
 	return sum
 }
 
-// stateRounding is the share of its terms by which a state may pass a row that it alone decides: a few roundings of a float32.
-const stateRounding = 1.0 / (1 << 21)
-
-// Admits reports whether x keeps the rows that it alone decides.
-func (h *Horizon) Admits(x []float64) bool {
-	rows := &h.Model.StageRows
-	for i, a := range rows.Rows {
-		if h.Model.Rigid || !rows.OnState[i] {
-			continue
-		}
-		excess := kernel.Dot(x, a) - rows.Offsets[0][i] - activeset.FeasibleTolerance
-		for j := 0; j < len(x) && excess > 0; j++ {
-			excess -= stateRounding * math.Abs(a[j]*x[j])
-		}
-		if excess > 0 {
-			return false
-		}
-	}
-	return true
-}
-
-// Exchange hands out the plan of the last z, and takes the memory of another in return.
-func (p *Rows) Exchange(plan *Plan) { *plan, p.plan = p.plan, *plan }
-
-// Products is that of activeset.Constraints.
-func (p *Rows) Products(r activeset.Row, working []activeset.Row, products, head []float64) (norm, bound float64) {
-	h, t := p.h, &p.h.table
+func (p *rows) Products(r activeset.Row, working []activeset.Row, products, start []float64) (norm, bound, softness float64) {
+	h, t := p.h, &p.h.gram
 	i := h.number(r)
 	if i >= t.size {
-		return p.productsBySweep(r, working, products, head)
+		return p.productsBySweep(r, working, products, start)
 	}
 	column, first, perStage := t.products[i*t.size:][:t.size], h.firstNumber, h.perStage
 	products = products[:len(working)]
 	for slot, other := range working {
 		j := first + int(other.Stage)*perStage + int(other.Index)
 		if uint(j) >= uint(len(column)) {
-			return p.productsBySweep(r, working, products, head)
+			return p.productsBySweep(r, working, products, start)
 		}
 		products[slot] = column[j]
 	}
-	if kernel.Copy(head, t.heads[i*len(head):][:len(head)]); p.centered {
-		return column[i], t.offsets[i]
+	kernel.Copy(start, t.starts[i*len(start):][:len(start)])
+	bound = t.offsets[i]
+	if p.centered {
+		return column[i], bound, 0
 	}
-	return column[i] + p.soft.softness(r), t.offsets[i] - kernel.Dot(p.center, t.gradients[i*len(p.center):])
+	if p.vectors.updated {
+		bound = p.vectors.room(r)
+	}
+	return column[i], bound - kernel.Dot(p.center, t.gradients[i*len(p.center):]), p.vectors.softnessOf(r)
 }
 
-func (p *Rows) productsBySweep(r activeset.Row, working []activeset.Row, products, head []float64) (norm, bound float64) {
-	norm = p.probe.products(r, working, products, head)
-	return norm + p.soft.softness(r), p.h.offset(r) - kernel.Dot(p.center, p.probe.gradient)
+func (p *rows) productsBySweep(r activeset.Row, working []activeset.Row, products, start []float64) (norm, bound, softness float64) {
+	norm = p.sweep.products(r, working, products, start)
+	return norm, p.vectors.room(r) - kernel.Dot(p.center, p.sweep.gradient), p.vectors.softnessOf(r)
 }
 
-// Evaluate is that of activeset.Constraints.
-func (p *Rows) Evaluate(working []activeset.Row, lambda, head, gradient []float64) (tailCost float64, worst activeset.Row, violation float64) {
+func (p *rows) Combine(rows []activeset.Row, weights, products, start []float64) (moveNorm float64) {
+	moveNorm = p.sweep.combine(rows, weights, start, lastStage(rows))
+	p.sweep.productsWith(rows, products)
+	return moveNorm
+}
+
+func (p *rows) Evaluate(working []activeset.Row, lambda, start, gradient []float64) activeset.Point {
 	if p.planar != nil {
-		return p.evaluatePlanar(working, lambda, head, gradient)
+		return p.evaluatePlanar(working, lambda, start, gradient)
 	}
-	last, tailCost := p.h.backwardRows(p.g, p.c, p.gradient, working, lambda)
-	tailCost += p.solveStart(head, gradient)
-	if p.soft.on {
-		tailCost += p.soft.setSlack(working, lambda, false)
-	}
+	last, moveCost := p.h.backwardRows(p.g, p.c, p.gradient, working, lambda)
+	moveCost += p.solveStart(start, gradient)
 	p.moveStart(p.center)
-	worst, violation = p.rollOut(working, last)
-	return tailCost, worst, violation
+	if p.vectors.updated {
+		last = p.addMoves(p.vectors.feedforward, last)
+	}
+	point := p.rollOut(working, last)
+	point.MoveCost = moveCost
+	return point
 }
 
-// solveStart sets w from the head and p.gradient, and the head of that gradient. It returns the cost of the rest of w.
-func (p *Rows) solveStart(head, gradient []float64) (cost float64) {
+// addMoves adds the cₖ of all stages to p.c, which is zero after stage last. It returns the new last stage.
+func (p *rows) addMoves(c []float64, last int) int {
+	m := p.h.Model.Inputs
+	clear(p.c[min(last+1, p.h.Stages)*m:])
+	kernel.AddScaled(p.c, 1, c)
+	return p.h.Stages
+}
+
+// solveStart sets w from start and p.gradient, and gradient to the part of that on the start.
+// It returns the cost of the rest of w.
+func (p *rows) solveStart(start, gradient []float64) (cost float64) {
 	if len(p.w) == 0 {
 		return 0
 	}
 	p.h.Start.BasisT.Mul(p.w, p.gradient)
 	for i, v := range p.w {
-		if i < len(head) {
-			gradient[i], p.w[i] = v, head[i]
+		if i < len(start) {
+			gradient[i] = v
+			p.w[i] = start[i]
 		} else {
-			p.w[i], cost = -v, cost+v*v
+			p.w[i] = -v
+			cost += v * v
 		}
 	}
 	return cost
 }
 
-// moveStart sets start to from + Basis·w.
-func (p *Rows) moveStart(from []float64) {
-	if kernel.Copy(p.start, from); len(p.w) > 0 {
-		p.h.Start.Basis.MulAdd(p.start, p.w)
+// moveStart sets first to from + Basis·w.
+func (p *rows) moveStart(from []float64) {
+	kernel.Copy(p.first, from)
+	if len(p.w) > 0 {
+		p.h.Start.Basis.MulAdd(p.first, p.w)
 	}
 }
 
-// placeStart writes start into the plan, and finds the row on θ alone that is violated most.
-func (p *Rows) placeStart() (worst activeset.Row, violation float64) {
+// placeStart writes first into the plan, and finds the row on θ alone that is violated most.
+func (p *rows) placeStart() (worst activeset.Row, violation float64) {
 	model := p.h.Model
-	if copy(p.plan.Y, p.start[:model.States]); model.Thetas == 0 {
+	copy(p.plan.Y, p.first[:model.States])
+	if model.Thetas == 0 {
 		return worst, 0
 	}
 	theta := p.plan.Theta
-	copy(theta, p.start[model.States:])
-	p.limits.setTheta(theta)
+	copy(theta, p.first[model.States:])
+	p.bounds.setTheta(theta)
 	for i, a := range model.SteadyRows.OnTheta {
 		if excess := kernel.Dot(a, theta) - model.SteadyRows.Offsets[0][i]; excess > violation {
 			worst, violation = activeset.Row{Stage: SteadyStage, Index: int32(i)}, excess
@@ -200,96 +227,87 @@ func (p *Rows) placeStart() (worst activeset.Row, violation float64) {
 	return worst, violation
 }
 
-// rollOut writes the plan for start and c, and finds the row that it violates most.
-func (p *Rows) rollOut(working []activeset.Row, last int) (worst activeset.Row, violation float64) {
+// rollOut writes the plan for first and c, and finds the row that it violates most.
+func (p *rows) rollOut(working []activeset.Row, last int) activeset.Point {
 	h, y := p.h, p.plan.Y
-	worst, violation = p.placeStart()
+	worst, violation := p.placeStart()
 	for k := 0; k <= h.Stages; k++ {
 		p.plan.Length = k
 		stage := y[k*h.Model.Stage:]
-		if k > last && p.limits.inTail(stage) {
+		if k > last && p.bounds.inTail(stage) {
 			break
 		}
-		if k < h.Stages {
+		if k < h.Stages && p.vectors.updated {
+			p.vectors.forward(y, p.c, k)
+		} else if k < h.Stages {
 			h.Forward(y, p.c, k, last)
 		}
-		rows, bounds, values := h.BlockAt(k), p.limits.at(k), p.limits.values
-		if rows.Matrix.Excess(stage, bounds) <= violation {
+		block, bounds, values := h.BlockAt(k), p.bounds.at(k), p.bounds.values
+		if block.Matrix.Excess(stage, bounds) <= violation {
 			continue
 		}
-		if rows.Matrix.Mul(values, stage); p.soft.on {
-			p.soft.subtractSlack(values, working, k)
-		}
-		for i, value := range values[:len(rows.Rows)] {
-			if r := (activeset.Row{Stage: int32(k), Index: int32(i)}); value-bounds[i] > violation && !h.Decided(r) {
+		block.Matrix.Mul(values, stage)
+		for i, value := range values[:len(block.Rows)] {
+			r := activeset.Row{Stage: int32(k), Index: int32(i)}
+			if value-bounds[i] > violation && !h.OnGivenState(r) && !p.hasSlack(r, working) {
 				worst, violation = r, value-bounds[i]
 			}
 		}
 	}
-	return worst, violation
+	return activeset.Point{Worst: worst, Violation: violation}
 }
 
-// BeginRefinement is that of activeset.Constraints.
-func (p *Rows) BeginRefinement() {
+func (p *rows) hasSlack(r activeset.Row, working []activeset.Row) bool {
+	return p.vectors.softnessOf(r) > 0 && slices.Contains(working, r)
+}
+
+func (p *rows) BeginRefinement() {
+	n := p.h.Model.States
 	copy(p.saved.c, p.c)
 	copy(p.saved.w, p.w)
-	copy(p.saved.start[copy(p.saved.start, p.plan.Y[:p.h.Model.States]):], p.plan.Theta)
-	p.soft.saved = append(p.soft.saved[:0], p.soft.slack...)
+	copy(p.saved.first, p.plan.Y[:n])
+	copy(p.saved.first[n:], p.plan.Theta)
 }
 
-// Residual is that of activeset.Constraints.
-func (p *Rows) Residual(working []activeset.Row, slot int) float64 {
-	residual := p.h.value(working[slot], p.plan.Y, p.plan.Theta) - p.h.offset(working[slot])
-	if p.soft.on {
-		residual -= p.soft.slack[slot]
-	}
-	return residual
+func (p *rows) Residual(r activeset.Row) float64 {
+	return p.h.Value(r, p.plan.Y, p.plan.Theta) - p.vectors.bound(r)
 }
 
-// Correct is that of activeset.Constraints.
-func (p *Rows) Correct(working []activeset.Row, delta, head []float64) (tailCost float64, worst activeset.Row, violation float64) {
-	h, m := p.h, p.h.Model.Inputs
+func (p *rows) Correct(working []activeset.Row, delta, start []float64) activeset.Point {
+	h, inZ := p.h, len(start)
 	last, _ := h.backwardRows(p.g, p.c, p.gradient, working, delta)
-	p.solveStart(head, p.start)
-	kernel.AddScaled(p.c, 1, p.saved.c[:(last+1)*m])
-	// The start moves by the change of w. From w itself it would carry the rounding of a far setpoint.
-	kernel.Difference(p.w[:len(head)], head, p.saved.w)
-	p.moveStart(p.saved.start)
-	kernel.AddScaled(p.w[len(head):], 1, p.saved.w[len(head):])
-	copy(p.w, head)
-	if tailCost = kernel.Dot(p.w[len(head):], p.w[len(head):]); p.soft.on {
-		tailCost += p.soft.setSlack(working, delta, true)
+	if p.vectors.updated {
+		last = p.addMoves(p.saved.c, last)
+	} else {
+		kernel.AddScaled(p.c, 1, p.saved.c[:(last+1)*h.Model.Inputs])
 	}
-	for k := range min(last+1, h.Stages) {
-		c, price := p.c[k*m:][:m], h.Gains[k].S.RawMatrix()
-		for i, v := range c {
-			tailCost += v * kernel.Dot(c, price.Data[i*price.Stride:])
-		}
-	}
-	worst, violation = p.rollOut(working, last)
+
+	// The first state moves by the change of w. From w itself it would carry the rounding of a far setpoint.
+	p.solveStart(start, p.first)
+	kernel.Difference(p.w[:inZ], start, p.saved.w)
+	p.moveStart(p.saved.first)
+	kernel.AddScaled(p.w[inZ:], 1, p.saved.w[inZ:])
+	copy(p.w, start)
+
+	point := p.rollOut(working, last)
+	point.MoveCost = kernel.Dot(p.w[inZ:], p.w[inZ:]) + p.costOfMoves(last)
 	p.BeginRefinement()
-	return tailCost, worst, violation
+	return point
 }
 
-// Costates sets lambda to (0, λ₁, …, λ_N), the multipliers of the dynamics in (7) that go with
-// the flat plan y and the multipliers of its active rows: λₖ = −2(Pₖqₖ + pₖ). It overwrites the last z.
-func (p *Rows) Costates(lambda, y []float64, active []activeset.Row, multipliers []float64) {
-	h, n, d := p.h, p.h.Model.States, p.h.Model.Stage
-	last, _ := h.backwardRows(p.g, p.c, p.gradient, active, multipliers)
-	clear(lambda)
-	for k := 1; k <= h.Stages; k++ {
-		if h.Gains[k].CostToGo.Mul(p.start, y[k*d:]); k <= last {
-			kernel.AddScaled(p.start, 1, p.g[k*d:k*d+n])
+// costOfMoves returns Σ c'Sc, over the departures of the stages up to last from the forced response.
+func (p *rows) costOfMoves(last int) (cost float64) {
+	m := p.h.Model.Inputs
+	c := p.bounds.values[:m]
+	for k := range min(last+1, p.h.Stages) {
+		copy(c, p.c[k*m:])
+		if p.vectors.updated {
+			kernel.Difference(c, c, p.vectors.feedforward[k*m:])
 		}
-		kernel.AddScaled(lambda[k*n:], -2, p.start[:n])
+		price := p.h.Gains[k].S.RawMatrix()
+		for i, v := range c {
+			cost += v * kernel.Dot(c, price.Data[i*price.Stride:])
+		}
 	}
-}
-
-// Worst returns the row of the last z with the largest slack, or false if it has none.
-func (p *Rows) Worst(working []activeset.Row) (activeset.Row, bool) {
-	if len(p.soft.slack) != len(working) || len(working) == 0 {
-		return activeset.Row{}, false
-	}
-	largest := slices.Max(p.soft.slack)
-	return working[slices.Index(p.soft.slack, largest)], largest > 0
+	return cost
 }

@@ -1,52 +1,23 @@
 package safe
 
 import (
-	"math"
-
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/route"
+	"github.com/tubempc/tubempc/internal/tube"
 )
 
-const (
-	// shiftTolerance is the share of a limit by which a shifted plan may pass it: the
-	// solver's own tolerance, and that to which the terminal set is invariant.
-	shiftTolerance = 1e-9
-	// singlePrecisionTolerance is that share for states in float32, whose rounding
-	// of 6e-8 adds up while an unstable plant is held at its limits.
-	singlePrecisionTolerance = 1e-5
-	// membershipSupports, times (n + 1)², is the allowance of support points for x − q ∈ Z.
-	membershipSupports = 25
-)
+// SinglePrecisionTolerance is the share of a limit by which a shifted plan may pass it for states in float32,
+// whose rounding of 6e-8 adds up while an unstable plant is held at its limits.
+const SinglePrecisionTolerance = 1e-5
 
-// covers reports whether the held plan, shifted, is a plan for x.
-func (c *Controller) covers(x []float64) bool {
-	model := c.h.Model
-	switch {
-	case c.monitor.Expected(x, c.applied): // that suffices, and is far cheaper to see
-		return true
-	case !model.Rigid:
-		if model.Growing {
-			c.completePlan()
-		}
-		return model.Growing && c.shifter.Shift(&c.shifted, &c.held, x) <= shiftTolerance
-	}
-	n, whiten := model.States, &c.h.Start.Whiten
-	copy(c.scratch[copy(c.scratch, x):], c.held.Theta)
-	whiten.Mul(c.whitened, c.scratch)
-	size := kernel.Dot(c.whitened, c.whitened)
-	kernel.Difference(c.scratch[:n], x, c.held.Y[model.Stage:])
-	whiten.Mul(c.whitened, c.scratch)
-	c.member.Resume(&c.hint)
-	return c.member.Contains(c.whitened, size, membershipSupports*(n+1)*(n+1))
-}
-
-// shift makes the held plan one for x, unless it would pass a limit by more than tolerance.
+// shift makes the last plan one for x, unless it would pass a limit by more than tolerance.
 func (c *Controller) shift(x []float64, tolerance float64) bool {
-	if !(c.shifter.Shift(&c.shifted, &c.held, x) <= tolerance) {
+	if !(c.shifter.Shift(&c.shifted, &c.last.Plan, x) <= tolerance) {
 		return false
 	}
-	c.held, c.shifted = c.shifted, c.held
+	c.last.Plan, c.shifted = c.shifted, c.last.Plan
 	return true
 }
 
@@ -55,52 +26,83 @@ func (c *Controller) followLastPlan(x []float64, tolerance float64) bool {
 	if !c.shift(x, tolerance) {
 		return false
 	}
-	c.forgetActiveSet()
-	cost := c.shifter.Cost(&c.held, c.target)
-	c.report = ocp.Report{Route: ocp.Shifted, Cost: cost, Gap: cost}
+	c.last.Forget()
+	c.qp.SetState(x)
+	c.reportPlan(route.Shifted, activeset.Result{})
 	return true
+}
+
+// forgivesRounding follows the last plan from a state that has none, if that passes the limits by rounding alone.
+// A plan that need not start at x has Z to absorb that.
+func (c *Controller) forgivesRounding(x []float64) bool {
+	return c.options.Tolerant && c.hasPlan() && !c.h.Model.FreeStart && c.followLastPlan(x, SinglePrecisionTolerance)
 }
 
 // fallBack moves the shifted plan towards the last point of a solve that did not finish.
 func (c *Controller) fallBack(x []float64, result activeset.Result) bool {
-	if !c.shift(x, shiftTolerance) {
+	if !c.shift(x, tube.ShiftTolerance) {
 		return false
 	}
-	route := ocp.Shifted
+	how := route.Shifted
 	if result.Outcome > activeset.Exhausted { // a plan exists, so the verdict and the multipliers are rounding
-		c.forgetActiveSet()
+		c.last.Forget()
 		result.LowerBound = 0
 	} else {
-		c.keepActiveSet(c.hard)
-		if c.hard.rows.Exchange(&c.trial); c.shifter.LineSearch(&c.held, &c.trial, c.target) {
-			route = ocp.Improved
+		c.qp.TakeActiveSet(&c.last)
+		c.qp.TakePlan(&c.trial)
+		if c.lineSearch(&c.last.Plan, &c.trial) {
+			how = route.Improved
 		}
 	}
-	cost := c.shifter.Cost(&c.held, c.target)
-	c.report = ocp.Report{Route: route, Cost: cost, Gap: max(cost-c.hard.rows.CenterCost()-result.LowerBound, 0), Changes: result.Changes}
+	c.reportPlan(how, result)
 	return true
 }
 
-// recover holds the plan that breaks the soft limits least, or as near to that as the budget gets.
-func (c *Controller) recover(x []float64) error {
-	c.hotStart(c.soft, x)
-	result := c.soft.solve(c.options.Budget)
-	if result.Outcome == activeset.Infeasible || math.IsNaN(result.Cost) { // a solution exists, so that is rounding: fall back on the LQR law
-		c.soft.solver.Clear()
-		result = c.soft.solve(0)
-	}
-	if math.IsNaN(result.Cost) || math.IsInf(result.Cost, 0) {
-		return ocp.ErrNumerical
-	}
-	c.adopt(c.soft, result, ocp.Recovered)
-	c.report.Cost, c.report.Gap = c.shifter.Cost(&c.held, c.target), math.Inf(1)
-	return nil
-}
+// NegligibleStep is a step of the line search that only the slack of an active limit allows, and that improves nothing.
+const NegligibleStep = 1e-8
 
-// MostBroken returns the row that a recovered plan passes most, by its share of the limit.
-func (c *Controller) MostBroken() (activeset.Row, bool) {
-	if c.report.Route != ocp.Recovered {
-		return activeset.Row{}, false
+// lineSearch moves the feasible plan p towards another, as far as keeps the limits and lowers the cost.
+// Both satisfy the dynamics and the tube constraint, so all plans between do. The other is overwritten.
+func (c *Controller) lineSearch(p, other *ocp.Plan) (moved bool) {
+	h, qp := c.h, c.qp
+	length := max(p.Length, other.Length)
+	h.Extend(p, length)
+	h.Extend(other, length)
+	size := length*h.Model.Stage + h.Model.States
+	from, direction := p.Y[:size], other.Y[:size]
+	kernel.Difference(direction, direction, from)
+	kernel.Difference(other.Theta, other.Theta, p.Theta)
+
+	// A step t changes the cost by 2·slope·t + curvature·t².
+	slope := h.Inner(from, direction, length, c.scratch) + qp.LinearCost(direction)
+	slope += kernel.Dot(other.Theta, p.Theta) - kernel.Dot(other.Theta, qp.Target())
+	curvature := h.Inner(direction, direction, length, c.scratch) + kernel.Dot(other.Theta, other.Theta)
+
+	// Short of the horizon, both tails keep every limit, and so do all between.
+	step := 1.0
+	for k := ocp.SteadyStage; k < length || k == h.Stages; k++ {
+		for i := range h.BlockAt(k).Rows {
+			r := activeset.Row{Stage: int32(k), Index: int32(i)}
+			rise, softness := h.Value(r, direction, other.Theta), qp.Softness(r)
+			if h.OnGivenState(r) || rise <= 0 && softness == 0 {
+				continue
+			}
+			room := qp.Bound(r) - h.Value(r, from, p.Theta)
+			if softness > 0 { // a slack that goes straight from one end to the other is enough for all between
+				slack := max(-room, 0)
+				change := max(rise-room, 0) - slack
+				slope += slack * change / softness
+				curvature += change * change / softness
+			} else if rise > room+activeset.FeasibleTolerance {
+				step = min(step, room/rise)
+			}
+		}
 	}
-	return c.soft.rows.Worst(c.active)
+	step = min(step, -slope/curvature)
+	if !(step > NegligibleStep) {
+		return false
+	}
+	kernel.AddScaled(from, step, direction)
+	kernel.AddScaled(p.Theta, step, other.Theta)
+	return true
 }

@@ -1,4 +1,5 @@
-package ocp
+// Package route says how a step reached its plan, for every method.
+package route
 
 import "fmt"
 

@@ -1,0 +1,122 @@
+package safe
+
+import (
+	"math"
+	"slices"
+
+	"github.com/tubempc/tubempc/internal/activeset"
+	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/nearest"
+	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/route"
+)
+
+// Recovery is the QP of a step that has no plan: the same one, with every limit soft but those on the input and its rate.
+// It plans from q₀ = x, so that v₀ is the input itself, and with those hard limits in full. Holding the last input
+// then always keeps them, and no search in Z adds to the work. It is immutable.
+type Recovery struct {
+	Horizon *ocp.Horizon
+	// Stage and Terminal have σ for each row, in the units of the Definition.
+	Stage, Terminal []float64
+}
+
+const (
+	// softShare is σ as a share of the smallest squared norm of a row: passing a limit costs 10⁵ times
+	// what it costs to reach the farthest one. A larger σ gives up limits that could be kept.
+	softShare = 1e-5
+	// leastSoftShare is the least σ as a share of the row's own squared norm, which keeps the factors accurate.
+	leastSoftShare = 1e-7
+)
+
+// NewRecovery returns the recovery for a horizon. hard has, for each limit that stays hard, its offset before any tightening.
+func NewRecovery(h *ocp.Horizon, hard map[int]float64) (*Recovery, error) {
+	d := h.Model.Definition
+	d.Soft = true
+	d.Z = nearest.Summands{Center: make([]float64, h.Model.States)}
+	d.Offsets = linalg.CloneRows(d.Offsets)
+	d.Limits.Offsets = slices.Clone(d.Limits.Offsets)
+	for i, offset := range hard {
+		d.Limits.Offsets[i] = offset
+		for _, offsets := range d.Offsets {
+			offsets[i] = offset
+		}
+	}
+	model, err := ocp.NewModel(d)
+	if err != nil {
+		return nil, err
+	}
+	r := &Recovery{}
+	if r.Horizon, err = model.Horizon(h.Stages); err != nil {
+		return nil, err
+	}
+	r.setSoftness()
+	for i := range hard {
+		r.Stage[i] = 0
+	}
+	return r, nil
+}
+
+func (r *Recovery) setSoftness() {
+	h := r.Horizon
+	stageNorms, terminalNorms := h.Norms(h.Stages-1), h.Norms(h.Stages)
+	smallest := math.Inf(1)
+	for _, norm := range slices.Concat(stageNorms, terminalNorms) {
+		if norm > 0 {
+			smallest = min(smallest, norm)
+		}
+	}
+	if math.IsInf(smallest, 1) {
+		smallest = 1
+	}
+	softness := func(norms, scales []float64) []float64 {
+		list := make([]float64, len(norms))
+		for i, norm := range norms {
+			list[i] = max(softShare*smallest, leastSoftShare*norm) * scales[i] * scales[i]
+		}
+		return list
+	}
+	r.Stage = softness(stageNorms, h.Model.StageRows.Scales)
+	r.Terminal = softness(terminalNorms, h.Model.TerminalRows.Scales)
+}
+
+func (r *Recovery) newQP() *ocp.QP {
+	qp := ocp.NewQP(r.Horizon)
+	for k := range r.Horizon.Stages {
+		qp.SetSoftness(k, r.Stage)
+	}
+	qp.SetSoftness(r.Horizon.Stages, r.Terminal)
+	return qp
+}
+
+// recover takes the plan that passes the soft limits least, or as near to that as the budget gets.
+func (c *Controller) recover(x []float64) error {
+	c.soft.SetState(x)
+	c.soft.WarmStart(&c.last)
+	result := c.soft.Solve(c.options.Budget)
+	if result.Outcome == activeset.Infeasible || math.IsNaN(result.Cost) {
+		// A solution exists, so that is rounding. Fall back on the law without limits.
+		c.soft.ColdStart()
+		result = c.soft.Solve(0)
+	}
+	if math.IsNaN(result.Cost) || math.IsInf(result.Cost, 0) {
+		return ocp.ErrNumerical
+	}
+	c.soft.Take(&c.last)
+	c.last.SetCost(c.qp.Cost(&c.last.Plan))
+	c.report = route.Report{Route: route.Recovered, Gap: math.Inf(1), Changes: result.Changes}
+	return nil
+}
+
+// MostBroken returns the row that a recovered plan passes most, by its share of the limit.
+func (c *Controller) MostBroken() (worst activeset.Row, found bool) {
+	if c.report.Route != route.Recovered {
+		return worst, false
+	}
+	var largest float64
+	for slot, r := range c.last.Active {
+		if slack := c.soft.Softness(r) * c.last.Multipliers[slot]; slack > largest {
+			worst, largest = r, slack
+		}
+	}
+	return worst, largest > 0
+}

@@ -1,0 +1,120 @@
+package signals
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/ocp"
+)
+
+// Signals is a running Diagram. A step is PlanningState, which changes nothing that is remembered, and then Apply.
+// Neither allocates. It is for one goroutine.
+type Signals struct {
+	d      *Diagram
+	vector []float64
+
+	// What a step leaves for the next, beside the vector.
+	started, estimateGiven, setpointGiven bool
+	last                                  reading
+
+	now       reading // of the step under way
+	saturator saturator
+	scratch   []float64
+}
+
+// New returns the signals before the first step.
+func New(d *Diagram) *Signals {
+	s := &Signals{
+		d:         d,
+		vector:    make([]float64, len(d.Initial)),
+		saturator: newSaturator(d.Given, d.Input.Len),
+		scratch:   make([]float64, 2*(d.State.Len+d.Input.Len)+d.Aim.Len),
+	}
+	s.Reset()
+	return s
+}
+
+// Reset returns to before the first step.
+func (s *Signals) Reset() {
+	copy(s.vector, s.d.Initial)
+	s.started = false
+	s.estimateGiven = false
+	s.setpointGiven = false
+	s.last = plausible
+}
+
+// Get returns a signal. That is live memory, which must not be changed.
+func (s *Signals) Get(span Span) []float64 { return span.Of(s.vector) }
+
+// SetEstimate replaces x̂.
+func (s *Signals) SetEstimate(x []float64) {
+	copy(s.Get(s.d.Estimate), x)
+	s.estimateGiven = true
+	s.last = plausible
+}
+
+// SetSetpoint replaces r.
+func (s *Signals) SetSetpoint(r []float64) {
+	copy(s.Get(s.d.Setpoint), r)
+	s.setpointGiven = true
+}
+
+// Given reports whether x̂ and r are other than the problem's first ones.
+func (s *Signals) Given() (estimate, setpoint bool) {
+	return s.estimateGiven || s.started, s.setpointGiven
+}
+
+// PlanningState returns the state to plan from, valid until the next call.
+func (s *Signals) PlanningState(measured []float64) ([]float64, error) {
+	d := s.d
+	if err := d.checkMeasurement(measured); err != nil {
+		return nil, err
+	}
+	kernel.Copy(s.Get(d.Measured), measured)
+	if !s.started {
+		run(d.Prime, s.vector)
+	}
+	if d.Observed() {
+		s.observe()
+	} else {
+		run(d.Read, s.vector)
+	}
+	return s.Get(d.State), nil
+}
+
+func (d *Diagram) checkMeasurement(measured []float64) error {
+	if !d.Observed() {
+		return ocp.CheckState(measured, d.Measured.Len)
+	}
+	if len(measured) != d.Measured.Len || !kernel.Moderate(measured) {
+		return fmt.Errorf("%w: the measurement is %.6g; with V, give the %d finite numbers of Cm·x in place of the state",
+			ocp.ErrInvalid, slices.Clone(measured), d.Measured.Len)
+	}
+	return nil
+}
+
+// Apply notes that u is given for the last PlanningState.
+func (s *Signals) Apply(u []float64) {
+	kernel.Copy(s.Get(s.d.Input), u)
+	run(s.d.Update, s.vector)
+	s.started = true
+	s.last = s.now
+}
+
+// Saturate brings u within the limits on the input and its rate.
+func (s *Signals) Saturate(u []float64) {
+	if !s.saturator.withinBox(u) {
+		s.saturator.saturate(u, s.Get(s.d.Last))
+	}
+}
+
+// AimCost returns the part of the cost that no plan changes, for the last PlanningState.
+func (s *Signals) AimCost() float64 {
+	aim := s.Get(s.d.Aim)
+	s.d.AimCost.Mul(s.scratch, aim)
+	return max(kernel.Dot(aim, s.scratch), 0)
+}
+
+// Reference sets dst to the (planning state, input) that the cost is taken about, for the last PlanningState.
+func (s *Signals) Reference(dst []float64) { s.d.Reference.Mul(dst, s.Get(s.d.Aim)) }
