@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/tubempc/tubempc/internal/formulate"
+	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/internal/searchtree"
 	"github.com/tubempc/tubempc/tubempc"
@@ -57,7 +59,8 @@ func fail(kind error, format string, args ...any) error {
 // generator holds a controller, and what the C needs to know of it.
 type generator struct {
 	Options
-	parts.Parts
+	*parts.Parts
+	Horizon   *ocp.Horizon // that of the Setup
 	ctrl      tubempc.Controller
 	record    tubempc.Trajectory // the self-test's loop
 	tree      tree               // only for Explicit
@@ -75,7 +78,11 @@ func newGenerator(ctrl tubempc.Controller, options Options) (*generator, error) 
 		return nil, fail(tubempc.ErrInvalid, "the controller %q is a law written in Go, which cannot be turned into C. Use the safe, exact, explicit or paper controller", ctrl.Name())
 	}
 	g := &generator{Options: options, data: data{single: options.Float}}
-	if err := g.use(ctrl); err != nil {
+	g.Parts = parts.Of(ctrl)
+	if g.Parts == nil {
+		return nil, fail(tubempc.ErrInvalid, "this Controller is the zero value; get one from a Problem, and check its error")
+	}
+	if err := g.restart(nil); err != nil {
 		return nil, err
 	}
 	if g.precision = g.doublePrecision(); g.Float {
@@ -87,12 +94,16 @@ func newGenerator(ctrl tubempc.Controller, options Options) (*generator, error) 
 	return g, g.data.err
 }
 
-// use makes ctrl the controller to write.
-func (g *generator) use(ctrl parts.Controller) (err error) {
-	if ctrl, g.Parts, err = parts.Of(ctrl); err != nil {
+// restart makes the controller to write the one before its first step. With a spec, that is designed anew.
+func (g *generator) restart(spec *formulate.Spec) error {
+	first, err := g.Restart(spec)
+	if err != nil {
 		return err
 	}
-	if g.ctrl = ctrl.(tubempc.Controller); g.ctrl.Method() == tubempc.Explicit {
+	g.ctrl = first.(tubempc.Controller)
+	g.Parts = parts.Of(first)
+	g.Horizon = g.Setup.Horizon
+	if g.ctrl.Method() == tubempc.Explicit {
 		g.tree = newTree(searchtree.Of(g.Law))
 	}
 	g.record, err = record(g.ctrl)

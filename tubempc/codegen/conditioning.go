@@ -7,9 +7,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tubempc/tubempc/internal/activeset"
-	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -49,54 +49,47 @@ func (g *generator) checkConditioning() error {
 	return nil
 }
 
-// gram returns the products of the rows with each other.
-func gram(p *ocp.Rows, head int, rows []activeset.Row) [][]float64 {
-	return each(rows, func(r activeset.Row) []float64 {
-		products := make([]float64, len(rows))
-		p.Products(r, rows, products, make([]float64, head))
-		return products
-	})
-}
-
 // conditionings solves the QP at each recorded step.
 func (g *generator) conditionings() (list []conditioning) {
 	if method := g.ctrl.Method(); method != tubempc.Safe && method != tubempc.Exact {
 		return nil
 	}
-	w, run := g.Wiring, g.record
-	signals, rows := formulate.NewSignals(w), ocp.NewRows(g.Horizon, false)
-	solver, states, setpoints, noise := rows.NewSolver(), run.States(), run.Setpoints(), run.MeasurementNoise()
+	d, run := g.Diagram, g.record
+	running, qp := signals.New(d), ocp.NewQP(g.Horizon)
+	states, setpoints, noise := run.States(), run.Setpoints(), run.MeasurementNoise()
 	for t, u := range run.Inputs() {
-		measured, target := states[t], []float64(nil)
-		if w.Observed() {
-			measured = linalg.Plus(linalg.Apply(w.Cm, measured), noise[t])
+		measured := states[t]
+		if d.Observed() {
+			measured = linalg.Plus(linalg.Apply(g.Design.Cm, measured), noise[t])
 		}
-		x, _ := signals.PlanningState(measured, true) // the loop has taken this step
-		if w.Tracking {
-			signals.SetSetpoint(setpoints[t])
-			_, target = signals.Target()
+		if g.Design.Tracking {
+			running.SetSetpoint(setpoints[t])
 		}
-		whitened, size := rows.SetState(x, target)
-		solver.Clear()
-		result := solver.Solve(whitened, size, activeset.Unlimited)
-		list = append(list, conditioningOf(rows, solver, len(whitened), result))
-		signals.Apply(u)
+		x, _ := running.PlanningState(measured) // the loop has taken this step
+		qp.SetTarget(running.Get(d.Target))
+		if d.LinearCost.Len > 0 {
+			qp.SetLinearCosts(running.Get(d.LinearCost))
+		}
+		qp.SetState(x)
+		qp.ColdStart()
+		list = append(list, conditioningOf(qp, qp.Solve(activeset.Unlimited)))
+		running.Apply(u)
 	}
 	return list
 }
 
-func conditioningOf(rows *ocp.Rows, solver *activeset.Solver, headSize int, result activeset.Result) conditioning {
-	active, multipliers := solver.WorkingSet()
+func conditioningOf(qp *ocp.QP, result activeset.Result) conditioning {
+	active, multipliers := qp.WorkingSet()
 	if result.Outcome > activeset.Feasible || len(active) == 0 || result.Cost == 0 {
 		return conditioning{}
 	}
-	// Rows that nearly fix the head make ν, which is about the sum of their parts on that, far larger than the plan.
-	nu, head := make([]float64, headSize), make([]float64, headSize)
-	for slot, r := range active {
-		rows.Products(r, nil, nil, head)
-		floats.AddScaled(nu, multipliers[slot], head)
+	// Rows that nearly fix the start make ν, which is about the sum of their parts on that, far larger than the plan.
+	products, starts := qp.Horizon().Products(active)
+	nu := make([]float64, qp.Horizon().Start.InZ)
+	for slot, start := range starts {
+		floats.AddScaled(nu, multipliers[slot], start)
 	}
-	largest, products := floats.Dot(nu, nu)/result.Cost, gram(rows, headSize, active)
+	largest := floats.Dot(nu, nu) / result.Cost
 	_, inverse, ok := linalg.Root(linalg.FromRows(products))
 	if !ok {
 		return conditioning{amplification: math.Inf(1)}

@@ -14,6 +14,7 @@ import (
 type data struct {
 	single     bool
 	paragraphs []paragraph
+	blocks     []paragraph // the functions of the block diagram
 	counts     map[string]int
 	err        error
 }

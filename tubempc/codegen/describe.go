@@ -54,10 +54,10 @@ func (g *generator) budget() int {
 const leastSoftRows = 128
 
 func (g *generator) describeSizes() {
-	d, h, w, model := &g.data, g.Horizon, g.Wiring, g.Horizon.Model
-	d.count("PLANT", "The states of the plant.", w.States)
-	d.count("MEASUREMENTS", "The entries of a measurement.", w.Measurements)
-	d.count("SETPOINTS", "The outputs.", w.Outputs)
+	d, h, w, model := &g.data, g.Horizon, g.Diagram, g.Horizon.Model
+	d.count("PLANT", "The states of the plant.", w.Used.Len)
+	d.count("MEASUREMENTS", "The entries of a measurement.", w.Measured.Len)
+	d.count("SETPOINTS", "The outputs that have a setpoint.", w.Setpoint.Len)
 	d.count("STATES", "The entries of the planning state.", model.States)
 	d.count("INPUTS", "The inputs.", model.Inputs)
 	d.count("STAGE", "The entries of a stage (q, v).", model.Stage)
@@ -66,22 +66,18 @@ func (g *generator) describeSizes() {
 	d.count("FREE_START", "The variables w that decide (q0, theta).", h.Start.Size)
 	d.count("HEAD", "The variables that a set constraint may see.", boolInt(g.features["SEARCH"])*model.States)
 	d.count("HORIZON", "The stages of a plan.", h.Stages)
-	d.count("DELAY_STEPS", "The steps until an input acts.", w.Delay)
+	d.count("DELAY_STEPS", "The steps until an input acts.", g.Design.Delay)
 	d.count("BUDGET", "The changes of the working set in a step that has a plan to fall back on.", g.budget())
-	d.count("START_HEAD", "The variables w that the tube constraint sees.", h.Start.Head)
-	d.count("TRACKED", "The outputs that have a setpoint.", boolInt(w.Tracking)*w.Outputs)
-	estimates := boolInt(w.Observed() || w.OffsetFree)
-	d.count("ESTIMATES", "The states that are predicted for the next step.", estimates*w.States)
-	d.count("INNOVATIONS", "The measurements that are compared with that prediction.", estimates*w.Measurements)
+	d.count("START_HEAD", "The variables w that the tube constraint sees.", h.Start.InZ)
 
 	variables := h.Start.Size + h.Stages*model.Inputs
 	rows := len(model.SteadyRows.Rows) + h.Stages*len(model.StageRows.Rows) + len(model.TerminalRows.Rows)
 	capacity, softCapacity := min(variables, rows), min(max(leastSoftRows, 2*variables), rows)
 	d.count("CAPACITY", "The most rows that can be independent.", capacity)
-	d.count("CHANGES", "More changes than a solve from nothing needs unless it cycles.", changesToSolve(variables))
+	d.count("CHANGES", "More changes than a solve from nothing needs unless it cycles.", activeset.ChangesToSolve(variables))
 	d.count("SOFT_CAPACITY", "The most rows that can be active in recovery.", softCapacity)
-	d.count("SOFT_CHANGES", "More changes than recovery needs unless it cycles.", changesToSolve(min(rows, activeset.ReservedRows)))
-	d.count("STAGE_CHANGES", "More changes than a decoupled problem needs unless it cycles.", changesToSolve(model.Stage))
+	d.count("SOFT_CHANGES", "More changes than recovery needs unless it cycles.", activeset.ChangesToSolve(min(rows, activeset.ReservedRows)))
+	d.count("STAGE_CHANGES", "More changes than a decoupled problem needs unless it cycles.", activeset.ChangesToSolve(model.Stage))
 
 	slots := 1 + max(1, boolInt(g.features["ONLINE"])*capacity, boolInt(g.features["RECOVER"])*softCapacity, boolInt(g.features["ALADIN"])*model.Stage)
 	// Only the header has these.
@@ -94,7 +90,10 @@ func (g *generator) describeSizes() {
 	d.counts["PLAN"] = (h.Stages + 1) * model.Stage
 	d.counts["MOVES"] = h.Stages * model.Inputs
 	d.counts["COSTATES"] = (h.Stages + 1) * model.States
-	d.counts["HISTORY"] = w.States + w.Delay*model.Inputs
+	d.counts["SIGNALS"] = len(w.Initial)
+	d.counts["FORCED_PLAN"] = boolInt(model.Updated) * d.counts["PLAN"]
+	d.counts["FORCED_MOVES"] = boolInt(model.Updated) * d.counts["MOVES"]
+	d.counts["FORCED_SLOPE"] = boolInt(model.Updated) * model.States
 	if most := max(len(model.StageRows.Rows), len(model.TerminalRows.Rows)); 2*most > math.MaxInt16 {
 		d.err = fail(tubempc.ErrLimit, "a stage has %d limits, and the code can number %d. Give a terminal set with fewer rows, or sample more slowly", most, math.MaxInt16/2)
 	}
@@ -129,7 +128,11 @@ func (g *generator) describeHorizon() {
 	tail := &model.Ellipsoid
 	onTheta := tail.OnTheta.Rows()
 	d.reals("tail_shape", "The ellipsoids q'Gq <= level are invariant under the LQR law.", tail.Shape.Rows()...)
-	d.scalar("TAIL_LEVEL", "The largest level that keeps every limit, or -1.", min(tail.Level(make([]float64, model.Thetas)), g.huge()*g.huge()))
+	level := min(tail.Level(make([]float64, model.Thetas)), g.huge()*g.huge())
+	if model.Updated { // the LQR law is then not optimal
+		level = -1
+	}
+	d.scalar("TAIL_LEVEL", "The largest level that keeps every limit, or -1.", level)
 	// A row whose radius is huge hardly sees q. Scaled down, it still says which θ have no tail.
 	radii := slices.Clone(tail.Radii[:len(onTheta)])
 	for i, radius := range radii {
@@ -140,56 +143,9 @@ func (g *generator) describeHorizon() {
 	d.reals("tail_radii", "The root of the level that each allows about the origin.", radii)
 	d.reals("tail_on_theta", "What theta takes off that.", onTheta...)
 
-	d.count("DISTURBANCE_ROWS", "The facets of the set of disturbances of the planning state.", len(model.Disturbances.Offsets))
-	d.reals("disturbance_normals", "Their normals.", model.Disturbances.Normals...)
-	d.reals("disturbance_offsets", "Their offsets.", model.Disturbances.Offsets)
-}
-
-func (g *generator) describeSignals() {
-	d, w, p := &g.data, g.Wiring, g.precision
-	first := make([]float64, w.Inputs)
-	copy(first, w.U0)
-	d.reals("first_input", "The input before the first step.", first)
-	d.reals("first_estimate", "The estimate before the first step.", w.FirstEstimate)
-	d.reals("first_setpoint", "The setpoint until another is set.", w.FirstSetpoint)
-	d.reals("plant_dynamics", "[A B] of the plant.", w.Dynamics.Rows()...)
-	d.reals("predictor", "Gives the state after the delay from the state and the inputs under way.", w.Predictor.Rows()...)
-	d.reals("measure", "Cm, which gives the measurement of a state.", w.Measure.Rows()...)
-	d.reals("observer_gain", "L.", w.Correct.Rows()...)
-	d.reals("target_map", "Gives the best theta for a setpoint.", w.TargetOf.Rows()...)
-	d.reals("offset_map", "Gives the steady offset of the outputs for an innovation.", w.OffsetOf.Rows()...)
-	d.scalar("FILTER_GAIN", "The share of an innovation that enters its filtered value.", w.FilterGain)
-	d.reals("setpoint_ranges", "The largest setpoints that the limits were tightened for.", g.capped(p.setpointRanges))
-
-	innovations, _ := ocp.HalfspacesOf(w.Observer.Innovations) // the wiring has listed them once
-	d.count("INNOVATION_ROWS", "The facets of the set of innovations.", len(innovations.Offsets))
-	d.reals("innovation_normals", "Their normals.", innovations.Normals...)
-	d.reals("innovation_offsets", "Their offsets.", linalg.Times(1+p.feasible, innovations.Offsets))
-
-	d.count("GIVEN_ROWS", "The limits on the input and its rate.", len(w.GivenLimits.Offsets))
-	d.reals("given_rows", "Those limits, as rows on the last input and the new one.", w.GivenLimits.Normals...)
-	d.reals("given_offsets", "Their offsets.", g.capped(p.givenOffsets))
-	d.reals("given_bounds", "How far an input may go before it is saturated.", g.capped(p.givenBounds))
-
-	var acting, onState ocp.Halfspaces
-	delayed := make([][]float64, len(w.DelayedOffsets))
-	for i, l := range w.Limits {
-		if linalg.IsZero(l.Input) {
-			onState.Append(l.State, l.Offset)
-		}
-		if !l.OnGivenInput() {
-			acting.Append(slices.Concat(l.State, l.Input), l.Offset)
-			for k, offsets := range w.DelayedOffsets {
-				delayed[k] = append(delayed[k], offsets[i])
-			}
-		}
-	}
-	d.count("ACTING_ROWS", "The limits on the state and the input that acts.", len(acting.Offsets))
-	d.reals("acting_rows", "Those limits.", acting.Normals...)
-	d.reals("delayed_offsets", "Their offsets at each step before the first input acts.", each(delayed, g.capped)...)
-	d.count("STATE_LIMITS", "The user's limits on the state alone.", len(onState.Offsets))
-	d.reals("state_limits", "Those limits.", onState.Normals...)
-	d.reals("state_limit_offsets", "Their offsets.", g.capped(onState.Offsets))
+	d.count("DISTURBANCE_ROWS", "The facets of the set of disturbances of the planning state.", len(g.Setup.Disturbances.Offsets))
+	d.reals("disturbance_normals", "Their normals.", g.Setup.Disturbances.Normals...)
+	d.reals("disturbance_offsets", "Their offsets.", g.Setup.Disturbances.Offsets)
 }
 
 // signalRow returns a limit as a row on the state, the input that acts, the last input and the new one.

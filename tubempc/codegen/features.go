@@ -12,7 +12,7 @@ import (
 
 func (g *generator) describeFeatures() {
 	c := g.ctrl
-	w := g.Wiring
+	w := g.Design
 	model := g.Horizon.Model
 	paper := c.Method() == tubempc.Paper
 	lookup := c.Method() == tubempc.Explicit
@@ -26,9 +26,9 @@ func (g *generator) describeFeatures() {
 		"ONLINE":      online,   // the solver serves the whole horizon
 		"ALADIN":      iterates, // it serves the stages of Algorithm 1
 		"SOLVER":      online || iterates,
-		"SEARCH":      online && model.Rigid || iterates,
-		"RIGID":       model.Rigid,
-		"MONITOR":     safe && len(model.Disturbances.Offsets) > 0,
+		"SEARCH":      online && model.FreeStart || iterates,
+		"RIGID":       model.FreeStart,
+		"MONITOR":     safe && len(g.Setup.Disturbances.Offsets) > 0,
 		"ONLY_SHIFTS": g.budget() == 0 && !iterates,
 		"RECOVER":     c.Recovers(),
 		"TRACKING":    w.Tracking,
@@ -44,16 +44,15 @@ func (g *generator) describeFlags() {
 	f := g.features
 	model := g.Horizon.Model
 	d.flag("SINGLE", "Whether the numbers are floats.", g.Float)
-	d.flag("RIGID", "Whether the tube is rigid, so that q0 is a variable.", model.Rigid)
-	d.flag("TUBE_GROWS", "Whether the limits are tightened stage by stage.", model.Growing)
+	d.flag("RIGID", "Whether the tube is rigid, so that q0 is a variable.", model.FreeStart)
+	d.flag("TUBE_GROWS", "Whether the limits are tightened stage by stage.", g.Setup.Tube.Error().Grows)
 	d.flag("OWN_GAIN", "Whether the tube gain is not the LQR's.", !mat.Equal(model.Gain, model.LQR))
 	d.flag("HAS_CENTER", "Whether the center of (q0, theta) can be other than zero.", g.hasCenter())
 	d.flag("MONITOR", "Whether a step checks that the last disturbance was within W.", f["MONITOR"])
 	d.flag("ONLY_SHIFTS", "Whether a step that has a plan just follows it.", f["ONLY_SHIFTS"])
 	d.flag("RECOVERS", "Whether a step with no plan gives an input all the same.", f["RECOVER"])
 	d.flag("OBSERVER", "Whether there is an observer.", f["OBSERVER"])
-	d.flag("OFFSET_FREE", "Whether a steady offset is removed.", g.Wiring.OffsetFree)
-	d.flag("RATES", "Whether the last input is part of the planning state.", g.Wiring.Rates)
+	d.flag("UPDATED", "Whether the cost has linear terms, which change from step to step.", model.Updated)
 }
 
 func (g *generator) hasCenter() bool {
@@ -64,14 +63,7 @@ func (g *generator) hasCenter() bool {
 func (g *generator) omitUnread() {
 	d := &g.data
 	f := g.features
-	w := g.Wiring
-	checksDelay := w.Delay > 0 && !f["RECOVER"]
-	d.omitUnless(f["OBSERVER"], "measure", "observer_gain", "innovation_normals", "innovation_offsets")
-	d.omitUnless(f["OBSERVER"] || w.OffsetFree, "first_estimate")
-	d.omitUnless(w.OffsetFree, "offset_map")
-	d.omitUnless(w.Delay > 0, "predictor")
-	d.omitUnless(checksDelay, "acting_rows", "delayed_offsets")
-	d.omitUnless(checksDelay || f["OBSERVER"] || w.OffsetFree, "plant_dynamics")
+	d.omitUnless(!f["RECOVER"], "delayed_rows", "delayed_offsets", "delayed_dynamics")
 	d.omitUnless(f["MONITOR"], "disturbance_normals", "disturbance_offsets")
 	d.omitUnless(f["RIGID"] && f["RECOVER"], "recovery_center", "recovery_basis")
 	d.omitUnless(!f["RIGID"] || f["RECOVER"], "first_cost_to_go")

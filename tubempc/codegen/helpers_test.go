@@ -19,7 +19,6 @@ import (
 
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
-	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -99,7 +98,7 @@ func start(t *testing.T, g *generator) *program {
 		run(t, dir, "cc", append(slices.Clone(strict), "-O2", "-S", "mpc.c")...)
 	}
 	args := append(slices.Clone(strict), "-pipe", "-I.", "mpc.c", "mpc_selftest.c", must(filepath.Abs("testdata/driver.c")), "-lm", "-o", "driver")
-	if g.Wiring.Observed() {
+	if g.Design.Observed() {
 		args = append(args, "-DHAS_OBSERVER")
 	}
 	if (sweep || !g.Float) && sanitizersWork() {
@@ -161,9 +160,9 @@ type loop struct {
 
 // follow closes the loop on the model, in double, with the start, disturbances and setpoints of a simulation.
 func (p *program) follow(like tubempc.Trajectory) (l loop) {
-	problem, w := like.Controller().Sets().Problem(), p.Wiring
+	problem, w := like.Controller().Sets().Problem(), p.Design
 	x, plant, noise, setpoints := like.States()[0], problem.Plant(), like.MeasurementNoise(), like.Setpoints()
-	given := slices.Repeat([][]float64{padded(w.U0, w.Inputs)}, w.Delay+1)
+	given := slices.Repeat([][]float64{padded(w.U0, p.Diagram.Input.Len)}, w.Delay+1)
 	if p.call('i'); w.Observed() {
 		p.call('e', x...)
 	}
@@ -214,7 +213,7 @@ func (l loop) agreement(want tubempc.Trajectory, tolerance float64) int {
 func (p *program) matches(x []float64, steps int, noise tubempc.Noise) {
 	p.t.Helper()
 	want := simulate(p.ctrl, x, steps, noise)
-	mayEnd := sweep && (p.Wiring.NoTerminal || p.ctrl.Method() == tubempc.Paper)
+	mayEnd := sweep && (p.Design.NoTerminal || p.ctrl.Method() == tubempc.Paper)
 	if want.Len() < steps && !mayEnd {
 		p.t.Errorf("Go ends after %d of %d steps, so the rest cannot be compared", want.Len(), steps)
 	}
@@ -245,9 +244,9 @@ func (p *program) matches(x []float64, steps int, noise tubempc.Noise) {
 func (p *program) partsFromItself(want tubempc.Trajectory, x []float64, steps int, noise tubempc.Noise) int {
 	first := want.Len()
 	for try := range 20 {
-		form := p.Wiring.Spec
+		form := p.Design.Spec
 		form.Q = linalg.Scaled(1+float64(try+1)*1e-14, form.Q)
-		other := simulate(must(parts.Redesign(p.ctrl, form)).(tubempc.Controller), x, steps, noise)
+		other := simulate(must(p.Restart(&form)).(tubempc.Controller), x, steps, noise)
 		results := each(other.Routes(), func(r tubempc.Route) int { return int(r) })
 		again := loop{results: results, inputs: other.Inputs()}
 		first = min(first, again.agreement(want, 1e-7))

@@ -76,14 +76,14 @@ type vector struct {
 }
 
 func (g *generator) vectors() []vector {
-	p, w := g.ctrl.Sets().Problem(), g.Wiring
+	p, w := g.ctrl.Sets().Problem(), g.Design
 	list := []vector{{"MEASUREMENTS", "measured", p.StateLabels()}, {"INPUTS", "u", p.InputLabels()}}
 	if w.Tracking {
 		list = append(list, vector{"SETPOINTS", "r", p.OutputLabels()})
 	}
 	if w.Observed() {
 		list[0].labels = nil
-		for i := range w.Measurements {
+		for i := range g.Diagram.Measured.Len {
 			list[0].labels = append(list[0].labels, fmt.Sprintf("row %d of Cm x", i+1))
 		}
 		list = append(list, vector{"PLANT", "x", p.StateLabels()})

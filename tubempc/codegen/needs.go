@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/aladin"
 )
 
@@ -68,7 +69,7 @@ func (w work) plus(other work, times float64) work {
 // solveWork bounds a solve with so many changes and working rows. sweep is the work of forming a point, or the products of a row.
 func (g *generator) solveWork(changes, rows, sweep float64, searches bool) work {
 	n, width := float64(g.data.counts["STATES"]), float64(g.data.counts["WIDTH"])
-	rounds := 3*(changes+1) + maxRefinements
+	rounds := 3*(changes+1) + activeset.MaxRefinements
 	factors := rows * rows * (width + 3)
 	w := work{changes, rounds*(2*sweep+2*rows*rows+rows*(width*width+2*n)) + (changes+rows)*(sweep+factors)}
 	if sets, _ := g.searchedSets(); searches {
@@ -78,7 +79,7 @@ func (g *generator) solveWork(changes, rows, sweep float64, searches bool) work 
 		}
 		w.products += rounds * (support + 4*n*n*n)
 		if g.features["WOLFE"] {
-			w.products += supportsPerChange * (n + 1) * (changes + 1) * support
+			w.products += activeset.SupportsPerChange * (n + 1) * (changes + 1) * support
 		}
 	}
 	return w
@@ -91,7 +92,7 @@ func (g *generator) work() (step, start work) {
 	sweep := stages*stage*(4*stage+count("STAGE_ROWS")) + (count("TERMINAL_ROWS")+count("TAIL_ROWS")+count("STEADY_ROWS"))*stage
 	step.products = 4*stage*(stage+count("DELAY_STEPS")*count("INPUTS")) + count("GIVEN_ROWS")*2*count("INPUTS")*(count("INPUTS")+1)
 	if g.features["EXPLICIT"] {
-		step.products += float64(2*g.tree.depth+g.Wiring.Inputs) * count("PARAMETERS")
+		step.products += float64(2*g.tree.depth+g.Diagram.Input.Len) * count("PARAMETERS")
 	}
 	if g.features["ALADIN"] {
 		iteration := work{products: 2 * sweep}

@@ -38,14 +38,14 @@ func (g *generator) readme(n needs) string {
 }
 
 func (g *generator) guarantee() string {
-	switch w := g.Wiring; {
+	switch w := g.Design; {
 	case g.ctrl.Method() == tubempc.Paper:
 		return "This is Algorithm 1 as printed. It keeps the limits only one step ahead, and can diverge or reach a state from which it cannot go on."
 	case w.NoTerminal:
 		return "With no terminal set, nothing is guaranteed: a later step may have no plan, and the loop may be unstable."
 	case w.Observed():
 		return "If the first step has a plan, all later ones do and every limit holds, as long as the disturbances stay in W and the noise in V. " +
-			"The first estimate is " + vectorText(w.FirstEstimate) + ". If the plant starts elsewhere, call `mpc_set_estimate` before the first step."
+			"The first estimate is " + vectorText(g.Diagram.Estimate.Of(g.Diagram.Initial)) + ". If the plant starts elsewhere, call `mpc_set_estimate` before the first step."
 	}
 	return "If the first step has a plan, all later ones do and every limit holds, as long as the plant follows the model to within W."
 }
@@ -56,7 +56,7 @@ func (g *generator) summary(n needs) string {
 	if g.Float {
 		text += fmt.Sprintf("\nEach limit gives up at most %s for rounding.", percent(g.precision.share))
 	}
-	if g.Wiring.NoTerminal {
+	if g.Design.NoTerminal {
 		text += "\nWith no terminal set, nothing is guaranteed."
 	}
 	return text

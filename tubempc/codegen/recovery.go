@@ -3,9 +3,7 @@ package codegen
 import (
 	"slices"
 
-	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/linalg"
-	"github.com/tubempc/tubempc/internal/ocp"
 )
 
 // describeRecovery defines the soft problem by what it differs in. It shares the rows of the hard one, and so their scales.
@@ -19,13 +17,10 @@ func (g *generator) describeRecovery() {
 		d.reals("recovery_basis", unusedData)
 		return
 	}
-	h, _ := g.Horizon.Recovery() // the controller has factored it
-	stage, terminal := g.softness(h)
-	scales := make([]float64, len(stage))
-	for i := range scales {
-		scales[i] = limitScale(model, i) / limitScale(h.Model, i)
-		stage[i] /= scales[i] * scales[i]
-	}
+	h := g.Recovery.Horizon
+	scales := linalg.Divided(model.StageRows.Scales, h.Model.StageRows.Scales)
+	stage := g.softness(g.Recovery.Stage, h.Stages-1)
+	terminal := g.softness(g.Recovery.Terminal, h.Stages)
 	d.reals("stage_softness", "The softness of each stage row in recovery. That of the input and its rate is 0.", stage)
 	d.reals("terminal_softness", "The softness of each terminal row.", terminal)
 	d.reals("recovery_offsets", "The offsets of the stage rows in recovery.", each(unpadded(h.Model.StageRows.Offsets, len(scales)), func(offsets []float64) []float64 { return linalg.Divided(offsets, scales) })...)
@@ -33,25 +28,22 @@ func (g *generator) describeRecovery() {
 	d.reals("recovery_center", "Is start_center for q0 = x.", h.Start.Center.Rows()...)
 	basis := slices.Repeat([][]float64{nil}, model.States+model.Thetas)
 	copy(basis, h.Start.Basis.Rows())
-	d.reals("recovery_basis", "Is start_basis for q0 = x, which leaves the head no part.", each(basis, func(row []float64) []float64 { return append(make([]float64, g.Horizon.Start.Head), row...) })...)
+	d.reals("recovery_basis", "Is start_basis for q0 = x, which leaves the head no part.", each(basis, func(row []float64) []float64 { return append(make([]float64, g.Horizon.Start.InZ), row...) })...)
 }
 
 // leastSingleSoftness is the least softness of a row in float, as a share of its squared norm. With less its pivot would be rounding.
 const leastSingleSoftness = 1e-4
 
-// softness is that of package ocp, as far as the precision can resolve it.
-func (g *generator) softness(h *ocp.Horizon) (stage, terminal []float64) {
-	if stage, terminal = h.Softness(); !g.Float {
-		return stage, terminal
-	}
-	rows := ocp.NewRows(h, false)
-	for k, list := range [][]float64{stage, terminal} {
-		for i, sigma := range list {
-			if sigma > 0 {
-				norm := gram(rows, h.Start.Head, []activeset.Row{{Stage: int32(h.Stages - 1 + k), Index: int32(i)}})[0][0]
-				list[i] = max(sigma, leastSingleSoftness*norm)
-			}
+// softness scales σ of a stage's rows in recovery as the hard rows are, as far as the precision can resolve it.
+func (g *generator) softness(given []float64, stage int) []float64 {
+	h := g.Recovery.Horizon
+	list := slices.Clone(given)
+	for i, norm := range h.Norms(stage) {
+		own, hard := h.BlockAt(stage).Scales[i], g.Horizon.BlockAt(stage).Scales[i]
+		if g.Float && list[i] > 0 {
+			list[i] = max(list[i], leastSingleSoftness*norm*own*own)
 		}
+		list[i] /= hard * hard
 	}
-	return stage, terminal
+	return list
 }

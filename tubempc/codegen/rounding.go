@@ -66,8 +66,8 @@ func underGain(model *ocp.Model) [][]float64 {
 const unreachableHeadroom = 16
 
 func (g *generator) reach() (r reach) {
-	w, model := g.Wiring, g.Horizon.Model
-	n, m := w.States, w.Inputs
+	w, model := g.Design, g.Horizon.Model
+	n, m, _ := w.Dims()
 	seen, allowed := slices.Concat(peaks(g.record.States(), n), peaks(g.record.Inputs(), m)), slices.Repeat([]float64{math.Inf(1)}, n+m)
 	// A state is also taken to get as far as where it alone would bring the loop to a limit.
 	for j, steepest := range peaks(underGain(model), model.States)[:n] {
@@ -94,8 +94,8 @@ func (g *generator) reach() (r reach) {
 	}
 	r.seen.signals, r.allowed.signals = seen, allowed
 	if w.Tracking {
-		given := peaks(each(g.ctrl.Sets().Problem().Spec().Setpoints, setpointValue), w.Outputs)
-		r.seen.setpoints, r.allowed.setpoints = absProduct(w.Output.Rows(), r.widened(1).signals), absProduct(w.Output.Rows(), allowed)
+		given := peaks(each(g.ctrl.Sets().Problem().Spec().Setpoints, setpointValue), g.Diagram.Setpoint.Len)
+		r.seen.setpoints, r.allowed.setpoints = absProduct(sideBySide(w.C, w.D), r.widened(1).signals), absProduct(sideBySide(w.C, w.D), allowed)
 		for i, v := range given {
 			r.seen.setpoints[i], r.allowed.setpoints[i] = max(r.seen.setpoints[i], v), max(unreachableHeadroom*r.allowed.setpoints[i], leastHeadroom*v)
 		}
@@ -108,40 +108,43 @@ type rounding struct {
 	ranges          ranges
 	feasible, shift float64
 	shares          []float64 // the margin of each limit
+	innovation      []float64 // the error of each entry of the innovation
 	inputTerms      []float64 // the size of a sum for each input whose one rounding is within the box
 }
 
 func (r rounding) largestShare() float64 { return slices.Max(append([]float64{0}, r.shares...)) }
 
 func (g *generator) rounding(within ranges) rounding {
-	w, h, model := g.Wiring, g.Horizon, g.Horizon.Model
-	n, planned := w.States, model.States
+	w, h, model := g.Design, g.Horizon, g.Horizon.Model
+	n, _, planned := w.Dims()
 	inputs := within.signals[n:]
 	// The magnitudes of (q, v) in the plan, which is about the steady state.
 	stage := slices.Concat(within.signals[:n], inputs[:planned-n], inputs)
-	theta := absProduct(w.TargetOf.Rows(), within.setpoints)
-	if w.Tracking {
+	if model.Thetas > 0 {
+		theta := absProduct(linalg.Rows(w.Steady.Target), within.setpoints)
 		floats.Add(stage, absProduct(model.SteadyMap.Rows(), theta))
+	} else if w.Tracking {
+		floats.Add(stage, absProduct(g.Diagram.Reference.Rows(), within.setpoints))
 	}
 	floats.Add(stage[planned:], absProduct(linalg.Rows(model.LQR), stage)) // the terms of v = Kq + c
 
 	// The box, for the planning state and for the estimate.
-	step, estimate := linalg.Plus(stage[:planned], absProduct(model.Dynamics.Rows(), stage)), absProduct(w.Dynamics.Rows(), within.signals)
-	predictor := w.Predictor.Rows()
+	step, estimate := linalg.Plus(stage[:planned], absProduct(model.Dynamics.Rows(), stage)), absProduct(sideBySide(w.A, w.B), within.signals)
+	predictor := linalg.Rows(w.Predictor())
 	if w.Delay > 0 {
 		floats.Add(step[:n], absProduct(predictor, slices.Concat(within.signals[:n], slices.Repeat(inputs, w.Delay))))
 	}
 	if w.Observed() {
-		floats.Add(estimate, absProduct(w.Correct.Rows(), absProduct(w.Measure.Rows(), within.signals)))
+		floats.Add(estimate, absProduct(linalg.Rows(w.Observer.Gain), absProduct(linalg.Rows(w.Cm), within.signals)))
 		floats.Add(step[:n], absProduct(predictor, padded(estimate, len(predictor[0]))))
 	}
 
 	closed, rows := linalg.Sum(model.A, linalg.Product(model.B, model.Gain)), underGain(model)
 	var basis *mat.Dense // takes a row to the metric in which Z is searched
 	var outside float64
-	if model.Rigid {
+	if model.FreeStart {
 		basis = linalg.Copy(linalg.FromRows(h.Start.Basis.Rows()).Slice(0, planned, 0, planned))
-		outside = tubeRounding * floats.Norm(absProduct(h.Start.Whiten.Rows(), slices.Concat(stage[:planned], make([]float64, len(theta)))), 2)
+		outside = tubeRounding * floats.Norm(absProduct(h.Start.Whiten.Rows(), slices.Concat(stage[:planned], make([]float64, model.Thetas))), 2)
 	}
 	drift := make([]float64, len(rows))
 	var peak []float64
@@ -155,7 +158,7 @@ func (g *generator) rounding(within ranges) rounding {
 
 	direct := slices.Concat(absProduct(model.StageRows.Rows, stage), absProduct(model.TerminalRows.Rows, stage))
 	r := rounding{ranges: within, feasible: max(leastFeasible, stepRounding/2*slices.Max(append(direct, 0)))}
-	if r.shift = 4 * r.feasible; !model.Rigid { // the plan itself then follows the disturbances
+	if r.shift = 4 * r.feasible; !model.FreeStart { // the plan itself then follows the disturbances
 		r.shift += slices.Max(append(drift, 0))
 	}
 	r.shares, r.inputTerms = slices.Clone(drift[:len(w.Limits)]), linalg.Times(stepRounding/unitRounding/2, stage[planned:])
@@ -166,6 +169,11 @@ func (g *generator) rounding(within ranges) rounding {
 		onState := each(model.StageRows.Rows, func(a []float64) []float64 { return a[:n] })
 		errorDynamics := linalg.Sum(w.A, linalg.Scaled(-1, linalg.Product(w.Observer.Gain, w.Cm)))
 		respond(onState, errorDynamics, estimate, func(_ *mat.Dense, terms []float64) { floats.AddScaled(r.shares, stepRounding, terms) })
+		measure := linalg.Rows(w.Cm)
+		r.innovation = linalg.Times(stepRounding, absProduct(measure, within.signals))
+		respond(measure, errorDynamics, estimate, func(_ *mat.Dense, terms []float64) {
+			floats.AddScaled(r.innovation, stepRounding, terms)
+		})
 	}
 	floats.AddConst(r.shift, r.shares)
 	floats.Scale(1/(1-saturationShare), r.shares)

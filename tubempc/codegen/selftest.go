@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/formulate"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -54,12 +55,16 @@ func (g *generator) describeRecord() {
 	if g.Float {
 		agreement = singleAgreement
 	}
-	sizes := peaks(run.Inputs()[:steps], g.Wiring.Inputs)
+	sizes := peaks(run.Inputs()[:steps], g.Diagram.Input.Len)
 	floor := agreement * slices.Max(sizes) // for an input that stays at zero but for rounding
 	d.count("STEPS", "The steps of the recorded loop.", steps)
 	d.count("COMPARED_STEPS", "Those in which the input must be the recorded one.", compared)
 	d.reals("input_tolerances", "How far each input may be from that.", each(sizes, func(size float64) float64 { return agreement * max(size, floor) }))
-	d.reals("recorded_dynamics", "[A B] of the plant.", g.Wiring.Dynamics.Rows()...)
+	d.reals("recorded_dynamics", "[A B] of the plant.", sideBySide(g.Design.A, g.Design.B)...)
+	d.reals("first_input", "The input before the first step.", padded(g.Design.U0, g.Diagram.Input.Len))
+	if g.Design.Observed() {
+		d.reals("measure", "Cm, which gives the measurement of a state.", linalg.Rows(g.Design.Cm)...)
+	}
 	d.reals("recorded_start", "The first state.", run.States()[0])
 	for _, signal := range []struct {
 		name, about string

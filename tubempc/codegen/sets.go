@@ -15,7 +15,7 @@ func (g *generator) searchedSets() (sets []nearest.Layout, firstStage int) {
 		sets = append(append(sets, whole), whole.Factors...)
 	}
 	if g.features["ONLINE"] && g.features["RIGID"] {
-		add(g.Horizon.Start.Tube)
+		add(g.Horizon.Start.Z)
 	}
 	if firstStage = len(sets); g.features["ALADIN"] {
 		add(g.Maps.Layout(aladin.First).Tube)

@@ -7,8 +7,8 @@ import (
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
-	"github.com/tubempc/tubempc/internal/ocp"
-	"github.com/tubempc/tubempc/internal/parts"
+	"github.com/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/internal/tube"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -20,22 +20,22 @@ type precision struct {
 	givenOffsets, givenBounds []float64
 
 	// Only for float: the largest share that a limit gives up, and the magnitudes that this allows for.
-	share                       float64
-	stateRanges, setpointRanges []float64
-	inputTerms                  []float64
+	share                          float64
+	stateRanges, setpointRanges    []float64
+	inputTerms, innovationRounding []float64
 }
 
 // doublePrecision returns the tolerances of packages activeset, safe and formulate.
 func (g *generator) doublePrecision() precision {
-	given := g.Wiring.GivenLimits.Offsets
+	given := g.Diagram.Given.Offsets
 	return precision{
 		feasible:     activeset.FeasibleTolerance,
-		shift:        shiftTolerance,
+		shift:        tube.ShiftTolerance,
 		polish:       g.Horizon.Model.Polish,
 		testRounding: 1e-8,
-		limits:       g.Wiring.Limits,
+		limits:       g.Design.Limits,
 		givenOffsets: given,
-		givenBounds:  linalg.Times(1+saturationTolerance, given),
+		givenBounds:  linalg.Times(1+signals.SaturationTolerance, given),
 	}
 }
 
@@ -57,7 +57,7 @@ const singleCure = "Generate it in double, without --float"
 
 // tighten replaces the controller with one whose limits leave room for rounding in float.
 func (g *generator) tighten() error {
-	if form := g.Wiring.Spec; g.Horizon.Start.Regularised {
+	if form := g.Design.Spec; g.Horizon.Start.Regularised {
 		form.Regularisation = singleRegularisation
 		if err := g.redesign(form); err != nil {
 			return err
@@ -73,26 +73,27 @@ func (g *generator) tighten() error {
 			r = wider
 		}
 	}
-	limits, share := g.Wiring.Limits, r.largestShare()
+	limits, share := g.Design.Limits, r.largestShare()
 	if !(share <= maxShare) {
 		return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: rounding could take %.2g%% of what the tube leaves of the limit %s, and %g%% is allowed. %s",
 			100*share, limits[max(slices.Index(r.shares, share), 0)].Text, 100*maxShare, singleCure)
 	}
 	p := precision{
-		feasible:       r.feasible,
-		shift:          r.shift,
-		polish:         r.feasible,
-		testRounding:   fourRoundings,
-		limits:         limits,
-		share:          share,
-		stateRanges:    r.ranges.signals[:g.Wiring.States],
-		setpointRanges: r.ranges.setpoints,
-		inputTerms:     r.inputTerms,
+		feasible:           r.feasible,
+		shift:              r.shift,
+		polish:             r.feasible,
+		testRounding:       fourRoundings,
+		limits:             limits,
+		share:              share,
+		stateRanges:        r.ranges.signals[:g.Diagram.Used.Len],
+		setpointRanges:     r.ranges.setpoints,
+		inputTerms:         r.inputTerms,
+		innovationRounding: r.innovation,
 	}
-	form := g.Wiring.Spec
+	form := g.Design.Spec
 	form.Limits = slices.Clone(limits)
 	for i, l := range limits {
-		margin := r.shares[i] * limitScale(g.Horizon.Model, i)
+		margin := r.shares[i] * g.Horizon.Model.StageRows.Scales[i]
 		if l.OnGivenInput() && l.Offset == 0 { // the loop must be able to rest on it, and saturation keeps it exactly
 			margin = 0
 		}
@@ -120,19 +121,5 @@ func (g *generator) redesign(form formulate.Spec) (err error) {
 			return err
 		}
 	}
-	ctrl, err := parts.Redesign(g.ctrl, form)
-	if err != nil {
-		return err
-	}
-	return g.use(ctrl)
-}
-
-// limitScale returns what the row of limit i has been divided by: mostly what the tube leaves of it.
-func limitScale(model *ocp.Model, i int) float64 {
-	for j, v := range model.StageRows.Rows[i] {
-		if v != 0 {
-			return model.Limits.Normals[i][j] / v
-		}
-	}
-	return 1
+	return g.restart(&form)
 }

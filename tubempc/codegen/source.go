@@ -108,7 +108,11 @@ func parse(text string) (list []paragraph) {
 
 func isPublic(name string) bool { return strings.HasPrefix(name, "MPC_") }
 
-const dataMarker = "/* @data */"
+// These stand in the C files for the problem's constants, and for the functions of its block diagram.
+const (
+	dataMarker   = "/* @data */"
+	blocksMarker = "/* @blocks */"
+)
 
 // header returns mpc.h without the types that the state does not hold.
 func (g *generator) header() string {
@@ -121,9 +125,12 @@ func (g *generator) link(files ...string) (text string, dataBytes int) {
 	var list []paragraph
 	for _, file := range files {
 		for _, p := range parse(g.features.resolve(embedded(file))) {
-			if p.text == dataMarker {
+			switch p.text {
+			case dataMarker:
 				list = append(list, g.data.paragraphs...)
-			} else {
+			case blocksMarker:
+				list = append(list, g.data.blocks...)
+			default:
 				list = append(list, p)
 			}
 		}

@@ -5,7 +5,11 @@ import (
 	"github.com/tubempc/tubempc/internal/aladin"
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/nearest"
+	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/safe"
 	"github.com/tubempc/tubempc/internal/searchtree"
+	"github.com/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/internal/tube"
 )
 
 // tolerance is a constant of the C. In double it is that of the Go, where its reason is given.
@@ -34,42 +38,44 @@ func tolerances(p precision) []tolerance {
 			"The same, once refinement gains no more. It is below SHIFT_TOLERANCE."},
 		{"POLISH", p.polish, p.polish,
 			"The violation above which even a feasible plan is refined once."},
-		{"GAP_TOLERANCE", gapTolerance, 2e-5,
+		{"GAP_TOLERANCE", activeset.GapTolerance, 2e-5,
 			"The duality gap, as a share of the cost, that certifies a point as optimal."},
-		{"GAP_FLOOR", gapFloor, 2e-6,
+		{"GAP_FLOOR", activeset.GapFloor, 2e-6,
 			"The gap that rounding leaves however small the cost, as a share of the squared size of the data."},
-		{"NEGLIGIBLE_RELEASE", negligibleRelease, 1e-6,
+		{"NEGLIGIBLE_RELEASE", activeset.NegligibleRelease, 1e-6,
 			"The move of a row, as a share of its limit, below which its negative multiplier counts as zero."},
-		{"MULTIPLIER_ROUNDING", multiplierRounding, 1e-6,
+		{"MULTIPLIER_ROUNDING", activeset.MultiplierRounding, 1e-6,
 			"The error of a multiplier, as a share of the whole cost."},
-		{"DEPENDENT", dependent, 1e-6,
+		{"DEPENDENT", 1e-13, 1e-6,
 			"The squared sine of the angle below which a row counts as a combination of the working set."},
-		{"NEGLIGIBLE_SHARE", negligibleShare, 1e-4,
+		{"NEGLIGIBLE_SHARE", 1e-9, 1e-4,
 			"The coefficient below which a row takes no real part in a dependence."},
-		{"UNBOUNDED_DUAL", unboundedDual, 1e9,
+		{"UNBOUNDED_DUAL", activeset.UnboundedDual, 1e9,
 			"The ratio of the cost to the size of the data past which the dual counts as unbounded."},
-		{"MAX_AMPLIFICATION", refinedAmplification, 1e3,
+		{"MAX_AMPLIFICATION", activeset.MaxAmplification, 1e3,
 			"The inverse of the squared sine between a row and the others above which a point is always refined."},
 		{"ROUNDING_SHARE", 0, 0.25,
 			"The error of a working row, as a share of a violation, from which float refines before it adds a row."},
-		{"REPEATING", repeating, repeating,
+		{"REPEATING", 0.05, 0.05,
 			"A residual that no correction can reach repeats to within this share. One from rounding jumps about."},
 
-		{"SHIFT_TOLERANCE", shiftTolerance, p.shift,
+		{"SHIFT_TOLERANCE", tube.ShiftTolerance, p.shift,
 			"The share of its limit by which a shifted plan may pass a row."},
-		{"SINGLE_PRECISION_TOLERANCE", singlePrecisionTolerance, p.shift,
+		{"SINGLE_PRECISION_TOLERANCE", safe.SinglePrecisionTolerance, p.shift,
 			"The same, where no other plan is found."},
 		{"ADMITTED_EXCESS", activeset.FeasibleTolerance, 2 * p.shift,
 			"The share of its limit by which the state may pass a row that it alone decides."},
-		{"CANCELLED_NORM", cancelledNorm, 1e-11,
+		{"CANCELLED_NORM", ocp.CancelledNorm, 1e-11,
 			"The share of its part on theta below which a row's squared norm is rounding."},
-		{"NEGLIGIBLE_STEP", negligibleStep, 1e-4,
+		{"NEGLIGIBLE_STEP", safe.NegligibleStep, 1e-4,
 			"A step of the line search that only the slack of an active limit allows, and that improves nothing."},
-		{"PLANT_ROUNDING", plantRounding, fourRoundings,
+		{"PLANT_ROUNDING", safe.PlantRounding, fourRoundings,
 			"The error of a disturbance that is recovered from two states, as a share of the terms."},
-		{"STATE_ROUNDING", stateRounding, stateRounding,
+		{"STATE_ROUNDING", ocp.StateRounding, ocp.StateRounding,
 			"The share of its terms by which a state may pass a limit: a few roundings of a float."},
-		{"FARTHEST_SETPOINT", farthestSetpoint, farthestSetpoint,
+		{"PLAUSIBLE_MISFIT", signals.PlausibleMisfit, signals.PlausibleMisfit,
+			"The misfit up to which an innovation lies in its box."},
+		{"FARTHEST_SETPOINT", signals.FarthestSetpoint, signals.FarthestSetpoint,
 			"The multiple of a limit past which a setpoint leaves the solver too few digits for that limit."},
 
 		{"TOUCHING", nearest.Touching, 1e-12,
@@ -96,7 +102,7 @@ func tolerances(p precision) []tolerance {
 			"How much farther than the last step the next may go, and how fast the reach may shrink."},
 
 		// The Go scales a first stage that passes a limit by little back onto it. The C does not, so it takes less.
-		{"DIVERGED_EXCESS", shiftTolerance, p.shift,
+		{"DIVERGED_EXCESS", tube.ShiftTolerance, p.shift,
 			"The share of a limit by which the first stage of Algorithm 1 may pass it before it has diverged."},
 		{"TARGET_ROUNDING", aladin.TargetRounding, fourRoundings,
 			"The relative error of a point that is computed as a far-off target plus a correction."},
@@ -121,12 +127,12 @@ func (g *generator) describeTolerances() {
 		}
 		d.scalar(t.name, t.about, value)
 	}
-	d.count("MAX_REFINEMENTS", "Bounds the rounds of refinement in one solve.", maxRefinements)
-	d.count("STUCK_ROUNDS", "So many repeats of a residual show that no correction can reach it.", stuckRounds)
-	d.count("SUPPORTS_PER_CHANGE", "The support points of Z for each dimension and each change.", supportsPerChange)
-	d.count("SEARCH_WORK_PER_CHANGE", "Bounds those by their multiplications too.", searchWorkPerChange)
-	d.count("ATTEMPT_BUDGET", "The least budget of the search for a plan before recovery gives up.", attemptBudget)
-	d.count("MEMBERSHIP_SUPPORTS", "Times (n + 1)^2, the support points to show x - q in Z.", membershipSupports)
+	d.count("MAX_REFINEMENTS", "Bounds the rounds of refinement in one solve.", activeset.MaxRefinements)
+	d.count("STUCK_ROUNDS", "So many repeats of a residual show that no correction can reach it.", 3)
+	d.count("SUPPORTS_PER_CHANGE", "The support points of Z for each dimension and each change.", activeset.SupportsPerChange)
+	d.count("SEARCH_WORK_PER_CHANGE", "Bounds those by their multiplications too.", activeset.SearchWorkPerChange)
+	d.count("ATTEMPT_BUDGET", "The least budget of the search for a plan before recovery gives up.", safe.SearchBudget)
+	d.count("MEMBERSHIP_SUPPORTS", "Times (n + 1)^2, the support points to show x - q in Z.", tube.MembershipSupports)
 	d.count("WOLFE_ROUNDS", "The rounds that Wolfe's method gets before a cold descent.", nearest.WolfeRounds)
 	d.count("DESCENTS_PER_STATE", "Bounds the steps of a descent.", nearest.DescentsPerState)
 }

@@ -11,14 +11,8 @@ static inline int plan(mpc_state *s, const real *x, real *u) {
 }
 
 void mpc_init(mpc_state *s) {
-    mpc_signals *g = &s->signals;
     memset(s, 0, sizeof *s);
-    copy(g->last, first_input, INPUTS);
-    for (int k = 0; k < DELAY_STEPS; k++) {
-        copy(g->history + PLANT + k * INPUTS, first_input, INPUTS);
-    }
-    copy(g->estimate, first_estimate, ESTIMATES);
-    copy(g->setpoint, first_setpoint, TRACKED);
+    copy(s->signals.v, initial_signals, SIGNALS);
 #if FIRST_GUESS
     copy(s->aladin.guess.y, first_guess, HORIZON * STAGE + STATES);
     copy(s->aladin.guess.lambda + STATES, first_multipliers, HORIZON * STATES);
@@ -38,15 +32,13 @@ int mpc_set_setpoint(mpc_state *s, const mpc_real *r) {
         }
     }
 #else
-    real theta[THETAS];
-    mul(theta, target_map, r, THETAS, SETPOINTS);
-    for (int i = 0; i < STEADY_ROWS; i++) {
-        if (dot(steady_rows + i * THETAS, theta, THETAS) - steady_offsets[i] > FARTHEST_SETPOINT) {
+    for (int i = 0; i < STAGE_ROWS; i++) {
+        if (dot(setpoint_rows + i * SETPOINTS, r, SETPOINTS) - 1 > FARTHEST_SETPOINT) {
             return MPC_INVALID;
         }
     }
 #endif
-    copy(s->signals.setpoint, r, SETPOINTS);
+    copy(s->signals.v + AT_SETPOINT, r, SETPOINTS);
     return 0;
 }
 #endif
@@ -56,14 +48,16 @@ int mpc_set_estimate(mpc_state *s, const mpc_real *x) {
     if (!moderate(x, PLANT)) {
         return MPC_INVALID;
     }
-    copy(s->signals.estimate, x, PLANT);
+    copy(s->signals.v + AT_ESTIMATE, x, PLANT);
     s->signals.estimate_given = 1;
+    s->signals.last_reading = PLAUSIBLE;
     return 0;
 }
 #endif
 
 int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     mpc_signals *g = &s->signals;
+    const real *state = g->v + AT_STATE;
     real input[INPUTS] = {0};
     if (!moderate(measured, MEASUREMENTS)) {
         return MPC_INVALID;
@@ -72,14 +66,18 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     if (route < 0) {
         return route;
     }
-    if (!moderate(g->state, STATES)) {
+    if (!moderate(state, STATES)) {
         return MPC_INVALID;
     }
-    set_target(g);
-    route = plan(s, g->state, input);
+#if ONLINE
+    if (UPDATED) {
+        respond(s);
+    }
+#endif
+    route = plan(s, state, input);
 #if !SINGLE
     real x[STATES];
-    if (route < 0 && unrounded(x, g->state)) { /* forgive a state the rounding of a float */
+    if (route < 0 && unrounded(x, state)) { /* forgive a state the rounding of a float */
         const int second = plan(s, x, input);
         if (second > 0) {
             route = second;
@@ -88,7 +86,7 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
 #endif
 #if PAPER && RECOVER
     if (route < 0) {
-        route = step_afresh(s, g->state, input, 1);
+        route = step_afresh(s, state, input, 1);
         /* Its guess has led it astray. */
         if (route > 0) {
             memset(&s->aladin, 0, sizeof s->aladin);

@@ -122,14 +122,17 @@ static inline const real *on_theta(mpc_row r) {
     return r.stage == HORIZON ? terminal_row(r.index) + STATES : stage_row(r.index) + STAGE;
 }
 
+/* Returns the left side of a row on a flat plan, without its part on theta. */
+static inline real flat_value(mpc_row r, const real *y) {
+    if (r.stage == HORIZON) {
+        return dot(terminal_row(r.index), y + HORIZON * STAGE, STATES);
+    }
+    return r.stage == STEADY_STAGE ? 0 : stage_value(r.index, y + r.stage * STAGE);
+}
+
 /* Returns the left side of a row on a plan. */
 static inline real value_of(mpc_row r, const mpc_plan *p) {
-    real value = 0;
-    if (r.stage == HORIZON) {
-        value = dot(terminal_row(r.index), p->y + HORIZON * STAGE, STATES);
-    } else if (r.stage != STEADY_STAGE) {
-        value = stage_value(r.index, p->y + r.stage * STAGE);
-    }
+    const real value = flat_value(r, p->y);
     return THETAS > 0 ? value + dot(on_theta(r), p->theta, THETAS) : value;
 }
 
@@ -156,7 +159,7 @@ static int shifted_row(mpc_row *r, int soft) {
         return 1;
     }
     if (r->stage == HORIZON) {
-        return THETAS > 0; /* a plan for a far setpoint ends on the terminal set step after step */
+        return THETAS > 0 || UPDATED; /* a plan for a far setpoint ends on the terminal set step after step */
     }
     r->stage--;
     return r->stage >= 0 && !decided(*r, soft);

@@ -41,7 +41,7 @@ static int search_tree(const real *parameters) {
 static int step_by_lookup(mpc_state *s, const real *x, real *u) {
     real parameters[PARAMETERS];
     copy(parameters, x, STATES);
-    copy(parameters + STATES, s->signals.moved, TRACKED);
+    copy(parameters + STATES, s->signals.v + AT_AIM, SETPOINTS);
     const int target = search_tree(parameters);
     int found = target <= FIRST_LAW;
     for (int i = 0; i < INPUTS && found; i++) {

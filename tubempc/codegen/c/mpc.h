@@ -108,6 +108,7 @@ typedef struct {
     mpc_real c[MPC_MOVES], spare_c[MPC_MOVES], center[MPC_START], gradient[MPC_START];
     mpc_real w[MPC_FREE_START], saved_w[MPC_FREE_START], saved_start[MPC_START];
     mpc_real slack[MPC_SLACKS], saved_slack[MPC_SLACKS];
+    mpc_real forced[MPC_FORCED_PLAN], feedforward[MPC_FORCED_MOVES], slope[MPC_FORCED_SLOPE], forced_cost;
 } mpc_rows;
 
 typedef struct {
@@ -141,11 +142,8 @@ typedef struct {
 } mpc_aladin;
 
 typedef struct {
-    mpc_real last[MPC_INPUTS], state[MPC_STATES];
-    mpc_real history[MPC_HISTORY]; /* the state, and then the inputs under way, oldest first */
-    mpc_real estimate[MPC_ESTIMATES], innovation[MPC_INNOVATIONS], filtered[MPC_INNOVATIONS];
-    mpc_real setpoint[MPC_TRACKED], moved[MPC_TRACKED], target[MPC_THETAS];
-    int started, estimate_given;
+    mpc_real v[MPC_SIGNALS];
+    int started, estimate_given, reading, last_reading;
 } mpc_signals;
 
 /* All that a controller remembers, and its working memory. It holds no pointer, so a copy goes on by itself. */

@@ -9,6 +9,14 @@ static void extend(mpc_plan *p, int length) {
     }
 }
 
+/* Writes p out to the horizon with the terminal law: the LQR law or, with linear costs, what is best without limits. */
+static void continue_plan(const mpc_state *s, mpc_plan *p) {
+    for (; UPDATED && p->length < HORIZON; p->length++) {
+        forward(p->y, s->rows.feedforward, p->length, HORIZON);
+    }
+    extend(p, HORIZON);
+}
+
 /* Copies a plan from its stage first on. */
 static void copy_plan(mpc_plan *dst, const mpc_plan *p, int first) {
     dst->length = p->length - first;
@@ -19,18 +27,18 @@ static void copy_plan(mpc_plan *dst, const mpc_plan *p, int first) {
 /* Reports whether the held plan stays at the steady state of the target. */
 static int at_rest(const mpc_state *s) {
     const mpc_plan *p = &s->safe.held;
-    int resting = p->length <= 1;
+    int resting = !UPDATED && p->length <= 1;
     for (int i = 0; i < STAGE; i++) {
         resting = resting && p->y[i] == 0;
     }
     for (int i = 0; i < THETAS; i++) {
-        resting = resting && p->theta[i] == s->signals.target[i];
+        resting = resting && p->theta[i] == target_of(s)[i];
     }
     return resting;
 }
 
 /* Adds to p the error (4) that x starts, under the tube gain. */
-static void steer_from(mpc_plan *p, const real *x) {
+static void steer_from(const mpc_state *s, mpc_plan *p, const real *x) {
     real e[STAGE], next[STATES];
     difference(e, x, p->y, STATES);
     if (THETAS > 0) {
@@ -39,7 +47,7 @@ static void steer_from(mpc_plan *p, const real *x) {
     }
     /* Under a gain of its own, the error does not follow the tail's law. */
     if (OWN_GAIN) {
-        extend(p, HORIZON);
+        continue_plan(s, p);
     }
     for (int k = 0; k < p->length; k++) {
         mul(e + STATES, tube_gain, e, INPUTS, STATES);
@@ -50,15 +58,18 @@ static void steer_from(mpc_plan *p, const real *x) {
     add_scaled(p->y + p->length * STAGE, 1, e, STATES);
 }
 
-/* Sets next to last one stage on, ended with the LQR law, and reports whether it keeps every row to within tolerance.
- * Without a rigid tube it starts from x, and the tube gain steers it back to last. */
-static int shift_plan(mpc_plan *next, const mpc_plan *last, const real *x, real tolerance) {
+/* Sets next to the held plan one stage on, ended with the LQR law, and reports whether it keeps every row to within
+ * tolerance. Without a rigid tube it starts from x, and the tube gain steers it back to the held one. */
+static int shift_plan(const mpc_state *s, mpc_plan *next, const real *x, real tolerance) {
     int kept = 1;
-    copy_plan(next, last, 1);
+    copy_plan(next, &s->safe.held, 1);
     if (!RIGID) {
-        steer_from(next, x);
+        steer_from(s, next, x);
     }
     const int checked = RIGID ? next->length : 0; /* the stages that are as they were */
+    if (UPDATED) {
+        continue_plan(s, next);
+    }
     const real level = tail_level(next);
     for (int k = checked; k <= HORIZON && !(k >= next->length && in_tail(next->y + k * STAGE, level)); k++) {
         extend(next, least(k + 1, HORIZON));
@@ -82,9 +93,12 @@ static int line_search(mpc_state *s) {
     extend(direction, length);
     difference(direction->y, direction->y, p->y, size);
     real slope = inner(p->y, direction->y, length);
+    for (int k = 0; UPDATED && k <= HORIZON; k++) {
+        slope += dot(linear_cost(s, k), direction->y + k * STAGE, k < HORIZON ? STAGE : STATES);
+    }
     real curvature = inner(direction->y, direction->y, length);
     difference(direction->theta, direction->theta, p->theta, THETAS);
-    slope += dot(direction->theta, p->theta, THETAS) - dot(direction->theta, s->signals.target, THETAS);
+    slope += dot(direction->theta, p->theta, THETAS) - dot(direction->theta, target_of(s), THETAS);
     curvature += dot(direction->theta, direction->theta, THETAS);
     real step = smaller(1, -slope / curvature);
     /* Short of the horizon, both tails keep every limit, and so do all between. */

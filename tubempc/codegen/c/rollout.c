@@ -79,6 +79,17 @@ static real solve_start(mpc_state *s, real *gradient) {
     return dot(rest, rest, THETAS);
 }
 
+/* Adds moves to c, which is zero after stage last, and returns the last stage of the sum. Those of a plan with linear
+ * costs fill the horizon. */
+static int add_moves(mpc_rows *p, const real *moves, int last) {
+    const int stages = least(last + 1, HORIZON);
+    if (UPDATED) {
+        clear(p->c + stages * INPUTS, (HORIZON - stages) * INPUTS);
+    }
+    add_scaled(p->c, 1, moves, (UPDATED ? HORIZON : stages) * INPUTS);
+    return UPDATED ? HORIZON : last;
+}
+
 /* Forms z from the head and the multipliers in target. It sets the cost of all but the head, and returns the
  * violation. */
 static real rows_evaluate(mpc_state *s, mpc_row *worst) {
@@ -97,7 +108,7 @@ static real rows_evaluate(mpc_state *s, mpc_row *worst) {
         clear(p->slack, w->count);
         w->cost += add_slack(s, w->target);
     }
-    return roll_out(s, start, last, worst);
+    return roll_out(s, start, UPDATED ? add_moves(p, p->feedforward, last) : last, worst);
 }
 
 /* Returns the error of the last z in a working row. */
@@ -113,7 +124,7 @@ static real rows_residual(const mpc_state *s, int slot) {
 /* Makes the last z the one to correct. Products, which also use spare_c, end a refinement. */
 static void rows_begin_refinement(mpc_state *s) {
     mpc_rows *p = &s->rows;
-    copy(p->spare_c, p->c, least(last_stage(s->solver.rows, s->solver.count) + 1, HORIZON) * INPUTS);
+    copy(p->spare_c, p->c, HORIZON * INPUTS);
     copy(p->saved_w, p->w, FREE_START);
     copy(p->saved_start, p->plan.y, STATES);
     copy(p->saved_start + STATES, p->plan.theta, THETAS);
@@ -126,10 +137,10 @@ static void rows_begin_refinement(mpc_state *s) {
 static real rows_correct(mpc_state *s, const real *delta, mpc_row *worst) {
     mpc_rows *p = &s->rows;
     mpc_solver *w = &s->solver;
-    const int last = last_stage(w->rows, w->count);
+    int last = last_stage(w->rows, w->count);
     const int stages = least(last + 1, HORIZON);
     backward_rows(p, p->c, w->rows, delta, w->count, last);
-    add_scaled(p->c, 1, p->spare_c, stages * INPUTS);
+    last = add_moves(p, p->spare_c, last);
     real start[START];
     /* The start moves by the change of w. From w itself it would carry the rounding of a far setpoint. */
     real change[START] = {0};
@@ -144,7 +155,12 @@ static real rows_correct(mpc_state *s, const real *delta, mpc_row *worst) {
         w->cost += add_slack(s, delta);
     }
     for (int k = 0; k < stages; k++) {
-        w->cost += bilinear(p->c + k * INPUTS, gain_prices + gains_at(k) * INPUTS * INPUTS, p->c + k * INPUTS, INPUTS);
+        real c[INPUTS];
+        copy(c, p->c + k * INPUTS, INPUTS);
+        if (UPDATED) {
+            difference(c, c, p->feedforward + k * INPUTS, INPUTS);
+        }
+        w->cost += bilinear(c, gain_prices + gains_at(k) * INPUTS * INPUTS, c, INPUTS);
     }
     const real violation = roll_out(s, start, last, worst);
     rows_begin_refinement(s);

@@ -14,19 +14,57 @@ static inline real bound_of(const mpc_state *s, mpc_row r) {
     return offset_of(r);
 }
 
+static inline const real *target_of(const mpc_state *s) {
+    return s->signals.v + AT_TARGET;
+}
+
+/* All stages share one linear cost, and that of the last state follows it. */
+static inline const real *linear_cost(const mpc_state *s, int k) {
+    return s->signals.v + AT_LINEAR_COST + (k == HORIZON ? STAGE : 0);
+}
+
+/* Finds the forced response: the best plan for the linear costs from q0 = 0 without limits. By superposition it adds to
+ * any other. From q0 the least cost is then q0'P q0 + 2 slope'q0 - forced_cost. */
+static void respond(mpc_state *s) {
+    mpc_rows *p = &s->rows;
+    for (int k = 0; k <= HORIZON; k++) {
+        copy(p->forced + k * STAGE, linear_cost(s, k), k < HORIZON ? STAGE : STATES);
+    }
+    p->forced_cost = backward(p->forced, p->feedforward, HORIZON);
+    copy(p->slope, p->forced, STATES);
+    clear(p->forced, STATES);
+    for (int k = 0; k < HORIZON; k++) {
+        forward(p->forced, p->feedforward, k, HORIZON);
+    }
+}
+
+/* Moves the center for the slope of the cost to go, and returns the size of the costs involved. */
+static real add_forced_response(mpc_state *s) {
+    mpc_rows *p = &s->rows;
+    real shift[START] = {0};
+    real move[START];
+    transposed_mul_add(shift, basis_of(s), p->slope, STATES, FREE_START);
+    mul(move, basis_of(s), shift, START, FREE_START);
+    difference(p->center, p->center, move, START);
+    add_scaled(s->solver.x, 1, shift, START_HEAD);
+    return ABS(p->forced_cost) + dot(shift, shift, FREE_START);
+}
+
 /* States the QP for x, and returns the squared size of the data. */
 static real set_state(mpc_state *s, const real *x) {
     mpc_rows *p = &s->rows;
     real data[START];
     copy(data, x, STATES);
-    copy(data + STATES, s->signals.target, THETAS);
+    copy(data + STATES, target_of(s), THETAS);
     mul(p->center, RIGID && SOFT(s) ? recovery_center : start_center, data, START, START);
     mul(s->solver.x, start_whiten, data, START_HEAD, START);
+    real size = UPDATED ? add_forced_response(s) : 0;
     if (RIGID && !SOFT(s)) {
-        return dot(s->solver.x, s->solver.x, START_HEAD);
+        return size + dot(s->solver.x, s->solver.x, START_HEAD);
     }
-    difference(data, p->center + STATES, s->signals.target, THETAS);
-    return larger(bilinear(p->center, first_cost_to_go, p->center, STATES), 0) + dot(data, data, THETAS);
+    difference(data, p->center + STATES, target_of(s), THETAS);
+    size += dot(data, data, THETAS);
+    return size + larger(bilinear(p->center, first_cost_to_go, p->center, STATES), 0);
 }
 
 static int last_stage(const mpc_row *rows, int count) {
@@ -159,6 +197,9 @@ static real rows_products(mpc_state *s, mpc_row r, real *products, real *data) {
         norm = 0;
     }
     data[HEAD] = bound_of(s, r);
+    if (UPDATED) {
+        data[HEAD] -= flat_value(r, s->rows.forced);
+    }
     if (HAS_CENTER) {
         data[HEAD] -= dot(s->rows.center, s->rows.gradient, START);
     }

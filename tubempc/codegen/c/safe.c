@@ -78,13 +78,13 @@ static int covers(mpc_state *s, const real *x) {
     memcpy(w->search.hints, s->safe.hints, sizeof s->safe.hints);
     return contains(&w->search, 0, &w->query, &w->answer, size, MEMBERSHIP_SUPPORTS * (STATES + 1) * (STATES + 1));
 #else
-    return TUBE_GROWS && shift_plan(&s->rows.scratch, &s->safe.held, x, SHIFT_TOLERANCE);
+    return TUBE_GROWS && shift_plan(s, &s->rows.scratch, x, SHIFT_TOLERANCE);
 #endif
 }
 
 /* Makes the held plan one for x, unless it would pass a limit by more than tolerance. */
 static int shift(mpc_state *s, const real *x, real tolerance) {
-    if (!shift_plan(&s->rows.scratch, &s->safe.held, x, tolerance)) {
+    if (!shift_plan(s, &s->rows.scratch, x, tolerance)) {
         return 0;
     }
     copy_plan(&s->safe.held, &s->rows.scratch, 0);
@@ -134,7 +134,7 @@ static void add_limit(mpc_state *s, int k, int i) {
 /* Runs Algorithm 1 from the shifted plan and its multipliers, and makes the limits that are active in its stages the
  * working set. */
 static void guess_active_set(mpc_state *s, const real *x) {
-    shift_plan(&s->rows.plan, &s->safe.held, x, 0);
+    shift_plan(s, &s->rows.plan, x, 0);
     write_iterate(s, &s->rows.plan, s->solver.rows, s->solver.lambda, s->solver.count);
     const int error = run_iterations(s, x);
     hot_start(s, x, 0); /* the stages have used the solver */

@@ -1,85 +1,89 @@
-/* What lies between the user's signals and the QP. The controller plans on the planning state: the state,
- * or its estimate, predicted over the delay, and then the last input if there are rates. */
+/* What lies between the user's signals and the QP: a block diagram on one flat vector. Its blocks give the planning
+ * state: the state or its estimate, predicted over any delay, and then the last input if there are rates. */
 
-/* Reports whether the innovation is one that the noise and the error of the estimate allow.
- * It is the difference of two numbers that may be far larger, and carries their rounding. */
-static int explains_measurement(const mpc_signals *g) {
-    real terms[MEASUREMENTS];
-    for (int j = 0; j < MEASUREMENTS; j++) {
-        terms[j] = abs_dot(measure + j * PLANT, g->estimate, PLANT);
-    }
-    for (int i = 0; i < INNOVATION_ROWS; i++) {
-        const real *normal = innovation_normals + i * MEASUREMENTS;
-        const real excess = dot(normal, g->innovation, MEASUREMENTS) - innovation_offsets[i];
-        if (excess > PLANT_ROUNDING * abs_dot(normal, terms, MEASUREMENTS)) {
-            return 0;
+/* @blocks */
+
+/* What is known of a measurement: its innovation lies in the box, it does not but the one before did, or neither did.
+ */
+enum { PLAUSIBLE, SUSPECT, REPEATED };
+
+/* Runs the blocks from a state of the observer. It returns the misfit of the innovation, which is the least multiple of
+ * the box that holds it. */
+static real read_from(real *v, int filter) {
+    real misfit = 0;
+    copy(v + AT_PRIOR, v + filter, FILTER);
+    read_blocks(v);
+    for (int i = 0; i < MEASUREMENTS; i++) {
+        const real distance = ABS(v[AT_INNOVATION + i] - innovation_centers[i]);
+        if (distance > misfit * innovation_radii[i]) {
+            misfit = innovation_radii[i] > 0 ? distance / innovation_radii[i] : INFINITE;
         }
+    }
+    return misfit;
+}
+
+/* A measurement outside the box means that the state has jumped, or that the sensor has failed once. Only the next can
+ * tell. So the observer takes the first in, and then takes it out again if the estimate without it fits better. */
+static void observe(mpc_signals *g) {
+    real misfit = read_from(g->v, AT_FILTER);
+    if (g->last_reading == SUSPECT) {
+        const real without = read_from(g->v, AT_UNREAD);
+        misfit = without < larger(misfit, PLAUSIBLE_MISFIT) ? without : read_from(g->v, AT_FILTER);
+    }
+    if (misfit <= PLAUSIBLE_MISFIT) {
+        g->reading = PLAUSIBLE;
+    } else {
+        g->reading = g->last_reading == PLAUSIBLE ? SUSPECT : REPEATED;
+    }
+}
+
+/* Reports whether the limits hold until the first input acts. */
+static int holds_during_delay(const real *v) {
+    real stage[PLANT + INPUTS], next[PLANT];
+    copy(stage, v + AT_USED, PLANT);
+    for (int k = 0; k < DELAYED_STEPS; k++) {
+        copy(stage + PLANT, v + AT_UNDER_WAY + k * INPUTS, INPUTS);
+        for (int i = 0; i < DELAYED_ROWS; i++) {
+            const real *row = delayed_rows + i * (PLANT + INPUTS);
+            const real excess = dot(row, stage, PLANT + INPUTS) - delayed_offsets[k * DELAYED_ROWS + i];
+            if (excess > STATE_ROUNDING * abs_dot(row, stage, PLANT)) {
+                return 0;
+            }
+        }
+        mul(next, delayed_dynamics, stage, PLANT, PLANT + INPUTS);
+        copy(stage, next, PLANT);
     }
     return 1;
 }
 
-/* Checks what the guarantee assumes of the start, and returns 0 or an error. */
-static int check_start(const mpc_signals *g) {
-    if (OBSERVER && !g->estimate_given && !explains_measurement(g)) {
-        return MPC_INVALID;
+/* Sets the state to plan from, and returns 0 or an error. It changes nothing that is remembered. The first step checks
+ * what the guarantee assumes of the start, unless the controller is to give an input in any case. */
+static int planning_state(mpc_signals *g, const real *measured) {
+    copy(g->v + AT_MEASURED, measured, MEASUREMENTS);
+    if (!g->started) {
+        prime_blocks(g->v);
     }
-    if (DELAY_STEPS == 0 || RECOVERS) {
+    if (OBSERVER) {
+        observe(g);
+    } else {
+        read_blocks(g->v);
+    }
+    if (RECOVERS || g->started) {
         return 0;
     }
-    real stage[PLANT + INPUTS], next[PLANT];
-    copy(stage, g->history, PLANT);
-    for (int k = 0; k < DELAY_STEPS; k++) { /* no input can keep a limit before the first one acts */
-        copy(stage + PLANT, g->history + PLANT + k * INPUTS, INPUTS);
-        for (int i = 0; i < ACTING_ROWS; i++) {
-            const real *row = acting_rows + i * (PLANT + INPUTS);
-            if (dot(row, stage, PLANT + INPUTS) >
-                delayed_offsets[k * ACTING_ROWS + i] + STATE_ROUNDING * abs_dot(row, stage, PLANT)) {
-                return MPC_INFEASIBLE;
-            }
-        }
-        mul(next, plant_dynamics, stage, PLANT, PLANT + INPUTS);
-        copy(stage, next, PLANT);
+    if (OBSERVER && !g->estimate_given && g->reading != PLAUSIBLE) {
+        return MPC_INVALID;
     }
-    return 0;
-}
-
-/* Sets the state to plan from, and returns 0 or an error. It changes nothing that is remembered. */
-static int planning_state(mpc_signals *g, const real *measured) {
-    const real *x = OBSERVER ? g->estimate : measured;
-    if (OBSERVER) {
-        mul(g->innovation, measure, x, MEASUREMENTS, PLANT);
-        difference(g->innovation, measured, g->innovation, MEASUREMENTS);
-    } else {
-        difference(g->innovation, x, g->estimate, INNOVATIONS);
-    }
-    copy(g->history, x, PLANT);
-    if (DELAY_STEPS > 0) {
-        mul(g->state, predictor, g->history, PLANT, PLANT + DELAY_STEPS * INPUTS);
-    } else {
-        copy(g->state, x, PLANT);
-    }
-    copy(g->state + PLANT, g->last, STATES - PLANT);
-    return g->started ? 0 : check_start(g);
-}
-
-/* Sets the setpoint less any offset to be removed, and the best theta for that. */
-static void set_target(mpc_signals *g) {
-    if (OFFSET_FREE) {
-        mul(g->moved, offset_map, g->filtered, TRACKED, INNOVATIONS);
-        difference(g->moved, g->setpoint, g->moved, TRACKED);
-    } else {
-        copy(g->moved, g->setpoint, TRACKED);
-    }
-    mul(g->target, target_map, g->moved, THETAS, TRACKED);
+    return holds_during_delay(g->v) ? 0 : MPC_INFEASIBLE;
 }
 
 /* Brings u within the limits on the input and its rate. It moves there one entry at a
- * time from the last input, or without rates from zero, which for boxes is to clip each entry. */
+ * time from the last input, which keeps them all. For boxes that is to clip each entry. */
 static void saturate(const mpc_signals *g, real *u) {
     real inputs[2 * INPUTS];
     real *now = inputs + INPUTS;
     int inside = 1;
-    copy(inputs, g->last, INPUTS);
+    copy(inputs, g->v + AT_LAST, INPUTS);
     copy(now, u, INPUTS);
     for (int i = 0; i < GIVEN_ROWS; i++) {
         inside = inside && dot(given_rows + i * 2 * INPUTS, inputs, 2 * INPUTS) <= given_bounds[i];
@@ -87,9 +91,7 @@ static void saturate(const mpc_signals *g, real *u) {
     if (inside) {
         return;
     }
-    for (int j = 0; j < INPUTS; j++) {
-        now[j] = RATES ? g->last[j] : 0;
-    }
+    copy(now, g->v + AT_LAST, INPUTS);
     for (int j = 0; j < INPUTS; j++) {
         real step = u[j] - now[j];
         for (int i = 0; i < GIVEN_ROWS; i++) {
@@ -106,26 +108,10 @@ static void saturate(const mpc_signals *g, real *u) {
 
 /* Notes that u is given for the last planning state. */
 static void apply(mpc_signals *g, const real *u) {
-    if (OFFSET_FREE && (g->started || OBSERVER)) {
-        for (int i = 0; i < INNOVATIONS; i++) {
-            g->filtered[i] += FILTER_GAIN * (g->innovation[i] - g->filtered[i]);
-        }
-    }
-    if (ESTIMATES > 0) {
-        real stage[PLANT + INPUTS];
-        copy(stage, g->history, PLANT);
-        copy(stage + PLANT, DELAY_STEPS > 0 ? g->history + PLANT : u, INPUTS);
-        mul(g->estimate, plant_dynamics, stage, PLANT, PLANT + INPUTS);
-    }
-    if (OBSERVER) {
-        mul_add(g->estimate, observer_gain, g->innovation, PLANT, MEASUREMENTS);
-    }
-    if (DELAY_STEPS > 0) {
-        copy(g->history + PLANT, g->history + PLANT + INPUTS, (DELAY_STEPS - 1) * INPUTS);
-        copy(g->history + PLANT + (DELAY_STEPS - 1) * INPUTS, u, INPUTS);
-    }
+    copy(g->v + AT_INPUT, u, INPUTS);
+    update_blocks(g->v);
     g->started = 1;
-    copy(g->last, u, INPUTS);
+    g->last_reading = g->reading;
 }
 
 /* Sets dst to a planning state that x may be the float rounding of, and that is more likely to have a plan, if there is
