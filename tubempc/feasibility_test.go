@@ -15,8 +15,8 @@ import (
 )
 
 var (
-	feasibilityFrom     = flag.Int("feasibility.from", 0, "the first seed of the feasibility test")
-	feasibilityProblems = flag.Int("feasibility.problems", 60, "the number of its random problems")
+	feasibilityFrom     = flag.Int("feasibility.from", 0, "the first seed of the sweep of feasibility")
+	feasibilityProblems = flag.Int("feasibility.problems", 3000, "the number of its random problems")
 )
 
 // decades returns a number whose logarithm is uniform between the given powers of ten.
@@ -77,9 +77,35 @@ func (d dice) trackingSets() TubeSets {
 	}
 }
 
+// keepsStateLimits reports whether a plan follows the dynamics, and keeps the state limits with the margins that it needs.
+func keepsStateLimits(sets TubeSets, x []float64, move Move) bool {
+	const tolerance = 1e-8
+	p, plan := sets.Problem(), move.Plan
+	for _, l := range sets.Limits() {
+		if l.Set != "X" {
+			continue
+		}
+		if p.form.PlansOnState() && floats.Dot(l.Normal, linalg.Minus(x, plan.States[0])) > l.Margin+tolerance*l.Offset {
+			return false
+		}
+		for k, v := range plan.Inputs {
+			next := floats.Dot(l.Normal, p.Plant()(plan.States[k], v))
+			if math.Abs(next-floats.Dot(l.Normal, plan.States[k+1])) > tolerance*l.Offset {
+				return false
+			}
+			if p.spec.Tube == Rigid && next > l.Offset-l.Margin+tolerance*l.Offset {
+				return false
+			}
+		}
+	}
+	return true
+}
+
 // verdict returns "plan", "infeasible" or the error of a first step.
 func verdict(ctrl Controller, x []float64) string {
-	switch _, err := ctrl.Solve(x); {
+	switch move, err := ctrl.Solve(x); {
+	case err == nil && !keepsStateLimits(ctrl.Sets(), x, move):
+		return "a plan past its limits"
 	case err == nil:
 		return "plan"
 	case errors.Is(err, ErrInfeasible):
@@ -113,15 +139,20 @@ func outputReach(spec Spec) []float64 {
 
 // The feasible set is convex and holds the origin. So it holds every state short of its edge, and none beyond.
 // Neither the setpoint, nor its weight, nor a factor on the whole cost, nor the units are part of that set.
-func TestFeasibilityDoesNotDependOnSetpointWeightsOrUnits(t *testing.T) {
+func TestFeasibilityDoesNotDependOnSetpointWeightsOrUnits(t *testing.T) { checkFeasibility(t, 0, 150) }
+
+func checkFeasibility(t *testing.T, from, problems int) {
 	solves, wrong := 0, map[string]int{}
-	for seed := *feasibilityFrom; seed < *feasibilityFrom+*feasibilityProblems; seed++ {
+	for seed := from; seed < from+problems; seed++ {
 		d := dice{rand.New(rand.NewPCG(uint64(seed), 21))}
 		sets := d.trackingSets()
 		spec := sets.Problem().Spec()
 		n, m := spec.B.Dims()
 		exact, direction := must(sets.Controller(Exact)), d.vector(n)
 		edge := edgeAlong(exact, direction)
+		if edge == 0 { // the inputs hardly act, and the feasible set is a speck
+			continue
+		}
 		check := func(change string, ctrl Controller, units []float64) {
 			for share, want := range map[float64]string{0: "plan", 0.5: "plan", 0.97: "plan", 1.03: "infeasible", 2: "infeasible"} {
 				x := linalg.Times(share*edge, direction)
@@ -129,9 +160,7 @@ func TestFeasibilityDoesNotDependOnSetpointWeightsOrUnits(t *testing.T) {
 				solves++
 				if got := verdict(ctrl, x); got != want {
 					wrong[fmt.Sprintf("%s: %s for %s", change, got, want)]++
-					if os.Getenv("SHOW") != "" {
-						t.Logf("seed %d, %s, at %v of the edge: %s, want %s", seed, change, share, got, want)
-					}
+					t.Logf("seed %d, %s, at %v of the edge: %s, want %s", seed, change, share, got, want)
 				}
 			}
 		}
@@ -160,8 +189,15 @@ func TestFeasibilityDoesNotDependOnSetpointWeightsOrUnits(t *testing.T) {
 		}
 		check("other weights and units", ctrl, units[:n])
 	}
-	t.Logf("%d problems, %d first steps", *feasibilityProblems, solves)
+	t.Logf("%d problems, %d first steps", problems, solves)
 	for kind, count := range wrong {
 		t.Errorf("%d times %s", count, kind)
 	}
+}
+
+func TestSweepOfFeasibility(t *testing.T) {
+	if os.Getenv("TUBEMPC_SWEEP") == "" {
+		t.Skip("set TUBEMPC_SWEEP=1")
+	}
+	checkFeasibility(t, *feasibilityFrom, *feasibilityProblems)
 }

@@ -6,11 +6,12 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// A Farkas certificate is a sum of hard rows with weights y ≥ 0. Write it as g'z₀ + d'z₁ ≤ y'b. As x − z₀ ∈ Z,
+// A Farkas certificate is a sum of hard rows with weights y ≥ 0. Let g be its part on the start, and d that on the moves.
+// From the last z, a feasible point would have to change the moves by some Δ with
 //
-//	d'z₁ ≤ −margin,   where   margin = g'x − h_Z(g) − y'b.
+//	d'Δ ≤ −margin,   where   margin = y'(Az − b) + g'(x − z₀) − h_Z(g).
 //
-// So no z exists if d = 0 and the margin is above zero. The factors only suggest y: the sum is formed anew from the rows.
+// So there is none if d = 0 and the margin is above zero. The factors only suggest y: the sum is formed anew from the rows.
 
 // dualLooksUnbounded reports whether the multipliers have grown so large that they may be a certificate.
 func (s *Solver) dualLooksUnbounded() bool {
@@ -29,29 +30,35 @@ func (s *Solver) infeasibleOrStalled(rows []Row, weights []float64) Outcome {
 	return Stalled
 }
 
-// provesInfeasible checks a certificate. The rows are the working ones, and perhaps the one that add factored last.
+// provesInfeasible checks a certificate. The rows are the working ones, and perhaps the one that was factored last.
 func (s *Solver) provesInfeasible(rows []Row, weights []float64) bool {
 	y := s.weights[:len(rows)]
 	var margin, marginTerms, rowTerms float64
 	reach := s.size // the cost of the data, and of meeting each row alone
-	for slot := range y {
+	for slot, r := range rows {
 		y[slot] = max(weights[slot], 0)
 		if s.softness[slot] > 0 {
 			y[slot] = 0
 		}
-		bound := s.bound(slot)
-		margin -= y[slot] * bound
-		marginTerms += y[slot] * math.Abs(bound)
 		rowTerms += y[slot] * y[slot] * s.norms[slot]
+		if r.Stage == cutStage { // h_Z takes the place of the planes
+			y[slot] = 0
+			continue
+		}
+		residual := s.constraints.Residual(r)
+		margin += y[slot] * residual
+		marginTerms += y[slot] * (1 + math.Abs(residual))
 		if s.norms[slot] > 0 {
-			reach += bound * bound / s.norms[slot]
+			reach += s.bound(slot) * s.bound(slot) / s.norms[slot]
 		}
 	}
-	g := s.combined
-	remainder := s.constraints.Combine(rows, y, s.work[:len(rows)], g) // |d|²
+	g := s.gradient
+	remainder := s.cuts.combine(rows, y, s.work, g) // |d|²
 	if s.search != nil {
-		margin += kernel.Dot(g, s.x) - s.search.Support(g)
-		marginTerms += math.Sqrt(kernel.Dot(g, g) * s.size)
+		s.constraints.Deviation(s.nuChange)
+		support, _ := s.search.Extent(g)
+		margin += kernel.Dot(g, s.nuChange) - support
+		marginTerms += math.Abs(support)
 	}
 	if !(margin > MarginRounding*marginTerms) {
 		return false

@@ -33,7 +33,7 @@ type Constraints interface {
 	// Products sets products to those of row r with the working rows, and start to its part on z₀.
 	// It returns |a|², b and σ.
 	Products(r Row, working []Row, products, start []float64) (norm, bound, softness float64)
-	// Combine forms d = Σ weightᵢ·aᵢ. It sets products to those of d with the rows, and start to its part on z₀.
+	// Combine forms d = (start, 0) + Σ weightᵢ·aᵢ. It sets products to those of d with the rows, and start to its part on z₀.
 	// It returns the squared norm of its part on z₁, summed from the entries so that no digit cancels.
 	// It leaves the last z as it is.
 	Combine(rows []Row, weights, products, start []float64) (moveNorm float64)
@@ -44,9 +44,11 @@ type Constraints interface {
 	BeginRefinement()
 	// Residual returns a'z − b at the last z.
 	Residual(r Row) float64
-	// Correct adds −Σ δᵢaᵢ to the moves of the z to correct, and gives it a new start.
+	// Deviation sets dst to x − z₀ at the last z, without the rounding of x and z₀ if they are huge.
+	Deviation(dst []float64)
+	// Correct adds −Σ δᵢaᵢ to the moves of the z to correct, and startChange to its start.
 	// The result is the last z, and the next to correct.
-	Correct(working []Row, delta, start []float64) Point
+	Correct(working []Row, delta, startChange []float64) Point
 }
 
 // Outcome is how a solve ended. A larger one is worse.

@@ -6,27 +6,17 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// Iterative refinement. When limits are active for hundreds of stages, or the setpoint is far away, the multipliers
-// are huge, and a point computed from them misses its working rows by more than the tolerance. Refinement
+// Iterative refinement. When limits are active for hundreds of stages the multipliers are huge,
+// and a point computed from them misses its working rows by more than the tolerance. Refinement
 // solves for the small correction alone, and adds that to the point.
 
-// refinement is the state of the rounds on one working set.
+// refinement follows the largest error in a working row from round to round.
 type refinement struct {
-	rounds   int     // in this solve
-	age      int     // rounds on this working set
-	residual float64 // the largest error in a working row after the last round
-	// stride multiplies the step of ν while the rounds gain nothing. See refine.
-	stride float64
-
-	shift, nuStep []float64 // the sum of the changes of the query, and the change of ν
+	rounds   int
+	residual float64
+	stuck    bool    // the last round did not halve it
+	planes   float64 // the largest error in a cutting plane, which counts less
 }
-
-func newRefinement(n int) refinement {
-	return refinement{shift: make([]float64, n), nuStep: make([]float64, n)}
-}
-
-// over reports whether another round is pointless.
-func (r *refinement) over() bool { return r.age >= MaxRefinements || r.rounds >= MaxRefinementsInAll }
 
 func (s *Solver) beginRefinement() {
 	s.accuracy = refined
@@ -34,101 +24,99 @@ func (s *Solver) beginRefinement() {
 	for slot := range s.rows {
 		s.slack[slot] = s.softness[slot] * s.target[slot]
 	}
-	r := &s.refinement
-	r.age = 0
-	r.stride = 1
-	r.residual = s.measureResiduals()
-	clear(r.shift)
+	s.refinement.residual = s.measureResiduals()
+	s.refinement.stuck = false
 }
 
-// measureResiduals sets work to the errors of the working rows at the last z, and returns the largest.
+// measureResiduals sets deviation and residuals for the last z, and returns the largest error of a working row.
 // That of a soft row counts as a share of its slack.
 func (s *Solver) measureResiduals() (largest float64) {
-	for slot, r := range s.rows {
-		s.correction[slot] = s.constraints.Residual(r) - s.slack[slot]
-		largest = max(largest, math.Abs(s.correction[slot])/(1+math.Abs(s.slack[slot])))
+	var planes float64
+	if s.search != nil {
+		s.constraints.Deviation(s.deviation)
 	}
-	return largest
+	for slot, r := range s.rows {
+		s.residuals[slot] = s.residualOf(r) - s.slack[slot]
+		size := math.Abs(s.residuals[slot]) / (1 + math.Abs(s.slack[slot]))
+		if r.Stage == cutStage {
+			planes = max(planes, size)
+		} else {
+			largest = max(largest, size)
+		}
+	}
+	s.refinement.planes = planes
+	return max(largest, PlaneShare*planes)
 }
 
-// trusts reports whether a violation is more than the error of the point, as far as that is known.
-func (s *Solver) trusts(point Point) bool {
-	return s.accuracy != refined || s.refinement.residual <= FeasibleTolerance || s.refinement.residual < TrustedShare*point.Violation
+// residualOf returns a'z − b of a row or a plane, at the last z.
+func (s *Solver) residualOf(r Row) float64 {
+	if r.Stage == cutStage {
+		return kernel.Dot(s.cuts.normal(r), s.deviation) - s.cuts.offsets[r.Index]
+	}
+	return s.constraints.Residual(r)
 }
 
 // refine is solveSubproblem for the change of b that cancels the errors in the working rows.
-// It turns those errors, in correction, into the change of the multipliers.
+// It turns those errors, in residuals, into the change of the multipliers.
 func (s *Solver) refine() {
-	n, r := s.n, &s.refinement
-	delta := s.correction[:len(s.rows)]
-	clear(r.nuStep)
+	n, delta := s.n, s.residuals[:len(s.rows)]
+	clear(s.nuChange)
 	for slot := range delta {
 		delta[slot] -= kernel.Dot(s.lowerRow(slot), delta)
-		kernel.AddScaled(r.nuStep, delta[slot]*s.inverse[slot], s.reduced[slot*(n+1):][:n])
+		kernel.AddScaled(s.nuChange, delta[slot]*s.inverse[slot], s.reduced[slot*(n+1):][:n])
 	}
 	if s.search != nil {
 		s.refineStart()
 	}
 	for slot := range delta {
-		delta[slot] = (delta[slot] + kernel.Dot(r.nuStep, s.reduced[slot*(n+1):])) * s.inverse[slot]
+		delta[slot] = (delta[slot] + kernel.Dot(s.nuChange, s.reduced[slot*(n+1):])) * s.inverse[slot]
 	}
 	s.backSubstitute(delta)
 	// Along a fixed direction Δν is noise that moves no z. The multipliers must go with the true ν.
 	s.solveTarget(s.answer.Multiplier)
 }
 
-// refineStart moves the query by ΔFrom, which nuStep holds, searches Z again, and leaves Δν in nuStep.
-//
-// Where the working rows fix the start at a place that Z does not reach, the point stays, and each round adds the
-// same step to ν. That is a ray of the dual problem. Ever longer strides along it lead to a multiplier that
-// turns negative, to another face of Z, or to a certificate of infeasibility.
+// refineStart moves the query by ΔFrom, which nuChange holds, and searches Z again.
+// It leaves Δν in nuChange, and Δz₀ in deviation.
 func (s *Solver) refineStart() {
-	r := &s.refinement
-	kernel.AddScaled(r.shift, r.stride, r.nuStep)
-	copy(s.start, s.answer.Point)
-	s.query.Correction = r.shift
+	for i := range s.query.From {
+		s.query.From[i] += s.nuChange[i] + (s.deviation[i] - s.answer.Point[i])
+	}
 	s.query.Precise = true
 	s.search.Nearest(&s.query, &s.answer)
-
-	// Δν follows from T·Δν = ΔFrom − ΔPoint. As a difference of two
-	// multipliers it would carry their rounding, times the condition number of T.
-	for i := range r.nuStep {
-		r.nuStep[i] = r.stride*r.nuStep[i] + (s.start[i] - s.answer.Point[i])
-	}
-	s.root.Factor(s.query.Metric)
-	s.root.Solve(r.nuStep)
 	kernel.Difference(s.start, s.x, s.answer.Point)
+
+	// Δν follows from T·Δν = ΔFrom + Δz₀. As a difference of two
+	// multipliers it would carry their rounding, times the condition number of T.
+	kernel.Difference(s.deviation, s.deviation, s.answer.Point)
+	kernel.AddScaled(s.nuChange, 1, s.deviation)
+	s.root.Factor(s.query.Metric)
+	s.root.Solve(s.nuChange)
 }
 
 // correctPoint applies the correction that refine found.
 func (s *Solver) correctPoint() Point {
-	delta := s.correction[:len(s.rows)]
-	point := s.constraints.Correct(s.rows, delta, s.start)
-	s.Cost = point.MoveCost + kernel.Dot(s.start, s.start)
-	for slot, softness := range s.softness[:len(delta)] {
-		if softness > 0 {
-			s.slack[slot] += softness * delta[slot]
-			s.Cost += s.slack[slot] * s.slack[slot] / softness
-		}
+	delta := s.residuals[:len(s.rows)]
+	point := s.constraints.Correct(s.rows, delta, s.deviation)
+	for slot, change := range delta {
+		s.slack[slot] += s.softness[slot] * change
 	}
+	s.Cost = point.MoveCost + kernel.Dot(s.start, s.start) + s.slackCost()
 
 	r := &s.refinement
 	residual := s.measureResiduals()
-	if math.Abs(residual-r.residual) <= RepeatingResidual*residual && residual > FeasibleTolerance {
-		r.stride *= StrideGrowth
-	} else {
-		r.stride = 1
-	}
+	r.stuck = r.rounds >= MaxRefinements || residual > r.residual/2
 	r.residual = residual
 	r.rounds++
-	r.age++
 	return point
 }
 
-// lastResort is the outcome of a solve that refinement did not bring to a certified optimum.
-func (s *Solver) lastResort(violation float64) Outcome {
-	if violation <= FeasibleTolerance {
-		return Feasible
+// slackCost returns Σ s²/σ.
+func (s *Solver) slackCost() (cost float64) {
+	for slot, softness := range s.softness[:len(s.rows)] {
+		if softness > 0 {
+			cost += s.slack[slot] * s.slack[slot] / softness
+		}
 	}
-	return s.infeasibleOrStalled(s.rows, s.lambda)
+	return cost
 }

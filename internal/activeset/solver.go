@@ -23,25 +23,30 @@ type Solver struct {
 	polish float64 // the violation above which even a feasible z is refined once
 
 	// The nearest-point problem. All is empty if there is no set Z.
-	search     *nearest.Search
-	searchWork int
-	query      nearest.Query
-	answer     nearest.Answer
-	root       nearest.Root
-	start      []float64 // z₀
-	gradient   []float64 // the part of A'λ on z₀
+	search              *nearest.Search
+	searchWork          int
+	query               nearest.Query
+	answer              nearest.Answer
+	root                nearest.Root
+	start               []float64 // z₀
+	gradient            []float64 // the part of A'λ on z₀
+	deviation, nuChange []float64 // x − z₀ and Δν, while z is being corrected
+	cuts                cuts
 
 	// The solve under way.
 	Result
-	x          []float64
-	size       float64 // the squared size of the data
-	budget     int
-	accuracy   accuracy
-	base       float64 // the subproblem's cost without the set constraint
-	closedGap  float64 // how near to the lower bound a cost counts as optimal
-	doubtful   Row     // the last change dropped this row for a multiplier that may be rounding
-	lenient    bool    // such rows stay
-	refinement refinement
+	x               []float64
+	size            float64 // the squared size of the data
+	allowed, budget int     // the caller's budget, and the one in force
+	spent           float64 // multiplications with the factors
+	idle            int     // rows added since the lower bound last rose
+	accuracy        accuracy
+	base            float64 // the subproblem's cost without the set constraint
+	closedGap       float64 // how near to the lower bound a cost counts as optimal
+	doubtful        Row     // the last change dropped this row for a multiplier that may be rounding
+	lenient         bool    // such rows stay
+	refinement      refinement
+	point           Point // the last z, in the careful method
 }
 
 // noRow differs from every row.
@@ -60,9 +65,13 @@ func New(constraints Constraints, z *nearest.Set, capacity int, polish float64) 
 		s.root = nearest.NewRoot(s.n)
 		s.start = make([]float64, s.n)
 		s.gradient = make([]float64, s.n)
+		s.deviation = make([]float64, s.n)
+		s.nuChange = make([]float64, s.n)
 	}
-	s.refinement = newRefinement(s.n)
-	s.reserve(min(capacity, ReservedRows) + 1)
+	room := min(capacity, ReservedRows) + 2
+	s.reserve(room)
+	s.cuts = newCuts(constraints, s.n)
+	s.cuts.reserve(room)
 	return s
 }
 
@@ -90,29 +99,44 @@ func (s *Solver) Record(hint *nearest.Hint) {
 // size is the squared size of the data, on which rounding is judged.
 func (s *Solver) Solve(x []float64, size float64, budget int) Result {
 	s.begin(x, size, budget)
-	var work float64
 	for s.Outcome == undecided {
-		work += float64(len(s.rows) * len(s.rows))
-		if work > maxWork {
+		if s.spend() {
 			s.budget = 0
 		}
 		s.Outcome = s.iterate()
 	}
-	if s.Outcome == Exhausted && s.Changes < budget { // it was not the caller's budget that ran out
+	if s.gaveUp() && s.spent <= maxWork {
+		s.Outcome = s.solveCarefully()
+	}
+	if s.gaveUp() {
 		s.Outcome = Stalled
 	}
 	return s.Result
+}
+
+// gaveUp reports whether the solve ended with no answer, and not because the caller's budget ran out.
+func (s *Solver) gaveUp() bool {
+	return s.Outcome == Stalled || s.Outcome == Exhausted && s.Changes < s.allowed
+}
+
+// spend counts the work of an iteration, and reports whether the solve has had too much.
+func (s *Solver) spend() bool {
+	s.spent += float64(len(s.rows) * len(s.rows))
+	return s.spent > maxWork
 }
 
 func (s *Solver) begin(x []float64, size float64, budget int) {
 	s.Result = Result{Outcome: undecided}
 	s.x = x
 	s.size = size
+	s.allowed = budget
 	s.budget = min(budget, ChangesToSolve(s.capacity))
 	s.accuracy = rough
 	s.doubtful = noRow
 	s.lenient = false
-	s.refinement.rounds = 0
+	s.refinement = refinement{}
+	s.spent = 0
+	s.idle = 0
 	if s.search == nil {
 		return
 	}
@@ -121,8 +145,8 @@ func (s *Solver) begin(x []float64, size float64, budget int) {
 	if float64(supports)*float64(s.searchWork) > allowedWork {
 		supports = int(allowedWork / float64(s.searchWork))
 	}
-	s.search.Begin(size, supports)
-	s.size = s.search.Size()
+	s.search.Begin(min(size, TouchingSize*s.search.SetSize()), supports)
+	s.size += s.search.SetSize()
 }
 
 // ChangesToSolve is more changes than a solve from nothing needs unless it cycles.
@@ -137,16 +161,16 @@ func (s *Solver) iterate() Outcome {
 		return s.dropRow(slot, step)
 	}
 	copy(s.lambda, s.target[:len(s.rows)])
-	if s.dualLooksUnbounded() && s.provesInfeasible(s.rows, s.lambda) {
-		return Infeasible
-	}
 
 	// Primal feasibility: no row may be violated.
 	point := s.evaluate()
 	if math.IsNaN(s.Cost) {
 		return Stalled
 	}
-	if point.Violation > FeasibleTolerance && !slices.Contains(s.rows, point.Worst) && s.trusts(point) {
+	if s.dualLooksUnbounded() {
+		return s.infeasibleOrStalled(s.rows, s.lambda)
+	}
+	if point.Violation > FeasibleTolerance && !slices.Contains(s.rows, point.Worst) {
 		return s.addRow(point)
 	}
 
@@ -167,7 +191,6 @@ func (s *Solver) solveSubproblem() {
 	}
 	if s.search != nil {
 		kernel.Difference(s.query.From, s.x, s.query.From)
-		s.query.Correction = nil
 		s.query.Known = s.LowerBound - s.base
 		s.query.Precise = s.accuracy == precise
 		s.search.Nearest(&s.query, &s.answer)
@@ -259,6 +282,7 @@ func (s *Solver) raiseLowerBound() {
 	}
 	if value > s.LowerBound {
 		s.LowerBound = value
+		s.idle = 0
 	}
 	s.closedGap = 2 * (GapTolerance*size + GapFloor*s.size)
 }
@@ -267,7 +291,11 @@ func (s *Solver) raiseLowerBound() {
 // those with pᵢ > 0, which changes no z, until one is spent and leaves. With no such row the rows conflict.
 func (s *Solver) addRow(point Point) Outcome {
 	r := point.Worst
-	s.lenient = s.lenient || r == s.doubtful || 2*s.Changes > ChangesToSolve(s.capacity)
+	s.lenient = s.lenient || r == s.doubtful
+	s.idle++
+	if s.idle > MaxIdleAdditions { // each should raise the bound
+		return Stalled
+	}
 	var lambda float64
 	for exchanges := 0; s.Changes < s.budget; exchanges++ {
 		s.Changes++
@@ -277,11 +305,11 @@ func (s *Solver) addRow(point Point) Outcome {
 			return undecided
 		}
 		weights := s.dependence()
-		if exchanges == 0 && s.accuracy != refined && !s.conflicts(weights) {
+		if exchanges == 0 && !s.conflicts(weights) {
 			// The row may hold wherever the working rows do. Then it is they that are off.
 			return s.certify(point.Violation)
 		}
-		slot, step := s.spentFirst(weights)
+		slot, step := s.spentFirst(weights, NegligibleShare)
 		if slot < 0 {
 			return s.infeasibleOrStalled(append(s.rows, r), weights)
 		}
@@ -303,11 +331,12 @@ func (s *Solver) conflicts(weights []float64) bool {
 }
 
 // spentFirst returns the working row whose multiplier reaches zero first along weights, and how far along, or −1.
-func (s *Solver) spentFirst(weights []float64) (slot int, step float64) {
+// A row takes no real part in a dependence if its term is a negligible share of the dependent row.
+func (s *Solver) spentFirst(weights []float64, negligible float64) (slot int, step float64) {
 	slot, step = -1, math.Inf(1)
 	last := len(s.rows)
 	for i, weight := range weights[:last] {
-		if weight >= 0 || weight*weight*s.norms[i] <= DependentRow*DependentRow*s.norms[last] {
+		if weight >= 0 || weight*weight*s.norms[i] <= negligible*negligible*s.norms[last] {
 			continue
 		}
 		if ratio := max(s.lambda[i], 0) / -weight; ratio < step {
@@ -332,16 +361,21 @@ func (s *Solver) certify(violation float64) Outcome {
 		return Solved // all KKT conditions hold
 	case s.accuracy != refined:
 		s.beginRefinement()
-	case polished || s.refinement.over():
-		return s.lastResort(violation)
+	case polished || s.refinement.stuck:
+		return Stalled
 	}
 	return undecided
 }
 
 // illConditioned reports whether rounding in the working rows may not show in the gap, or may be magnified in z.
-// It is if a working row, or the face of Z, is nearly parallel to the other rows.
+// It is if a working row, or the face of Z, is nearly parallel to the other rows, or if Z is lost in the rounding of x.
 func (s *Solver) illConditioned() bool {
-	if s.amplification > MaxAmplification && s.largestAmplification() > MaxAmplification {
+	for slot, norm := range s.norms[:len(s.rows)] {
+		if norm*s.inverse[slot] > MaxAmplification {
+			return true
+		}
+	}
+	if s.search != nil && s.size > FarFromSet*s.search.SetSize() {
 		return true
 	}
 	return kernel.Dot(s.answer.Multiplier, s.answer.Multiplier) > MaxAmplification*s.answer.Distance

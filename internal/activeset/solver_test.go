@@ -15,9 +15,9 @@ import (
 
 // dense is Constraints with its rows written out.
 type dense struct {
-	rows     [][]float64
-	bounds   []float64
-	z, saved []float64
+	rows        [][]float64
+	bounds      []float64
+	x, z, saved []float64
 }
 
 func (d *dense) Products(r Row, working []Row, products, start []float64) (norm, bound, softness float64) {
@@ -31,6 +31,7 @@ func (d *dense) Products(r Row, working []Row, products, start []float64) (norm,
 
 func (d *dense) Combine(rows []Row, weights, products, start []float64) float64 {
 	sum := make([]float64, len(d.rows[0]))
+	copy(sum, start)
 	for slot, r := range rows {
 		floats.AddScaled(sum, weights[slot], d.rows[r.Index])
 	}
@@ -52,11 +53,15 @@ func (d *dense) BeginRefinement() { d.saved = slices.Clone(d.z) }
 
 func (d *dense) Residual(r Row) float64 { return floats.Dot(d.rows[r.Index], d.z) - d.bounds[r.Index] }
 
-func (d *dense) Correct(working []Row, delta, start []float64) Point {
+func (d *dense) Deviation(dst []float64) { floats.SubTo(dst, d.x, d.z[:len(dst)]) }
+
+func (d *dense) Correct(working []Row, delta, startChange []float64) Point {
+	start := linalg.Plus(d.saved[:len(startChange)], startChange)
 	d.z = d.saved
 	d.subtract(working, delta)
+	point := d.finish(start)
 	d.BeginRefinement()
-	return d.finish(start)
+	return point
 }
 
 func (d *dense) subtract(working []Row, weights []float64) {
@@ -89,7 +94,8 @@ func TestSolvesAgreeWithADenseSolver(t *testing.T) {
 	for range 1500 {
 		n := rng.IntN(4)
 		size := n + 1 + rng.IntN(12)
-		d, x := &dense{}, random(n, 3)
+		x := random(n, 3)
+		d := &dense{x: x}
 		for range 1 + rng.IntN(3*size) {
 			row := random(size, 1)
 			if len(d.rows) > 0 && rng.IntN(6) == 0 { // repeated and opposite rows

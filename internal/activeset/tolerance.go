@@ -16,14 +16,29 @@ const (
 	// for less than this makes the solver cycle, it lets them stay.
 	MultiplierRounding = 1e-14
 
-	// CancelledPivot is the share of a row's norm, times the amplification of the rows before it, below which
-	// its pivot has fewer than five digits left. It is then found again by reorthogonalisation.
-	CancelledPivot = 1e-11
-	// MaxOrthogonalisations bounds the passes of that. Two are enough unless the row is dependent.
-	MaxOrthogonalisations = 3
-	// DependentRow is the length, as a share of its terms, below which what is left of a row after
-	// reorthogonalisation is the rounding of a sweep. The row is then a combination of the working set.
+	// CancelledPivot is the squared sine of the angle below which the fast method takes a row as a combination of
+	// the working set. A Gram matrix carries errors of some 1e-15, so smaller pivots are noise.
+	CancelledPivot = 1e-13
+	// NegligibleShare is the share below which a row takes no real part in such a combination.
+	NegligibleShare = 1e-9
+	// MaxIdleAdditions is how many rows the fast method may add without raising its lower bound. More show that it cycles.
+	MaxIdleAdditions = 12
+
+	// DependentRow is the sine below which the careful method takes a row as a combination: the rounding of a sweep.
 	DependentRow = 1e-12
+	// MaxOrthogonalisations bounds the passes that find that sine. Three are enough unless the row is dependent.
+	MaxOrthogonalisations = 4
+	// MaxCarefulRounds bounds the steps of the careful method on one working set. Every second one gains several digits.
+	MaxCarefulRounds = 8
+	// SettledShare is the error of the working rows, as a share of the violation that gets polished, at which they stop.
+	SettledShare = 1e-2
+	// PlaneShare is how much the error of a cutting plane counts beside that of a row. In a direction where Z is a
+	// millionth of the state, rounding leaves that much more of its width, and takes that much less of any limit.
+	PlaneShare = 1e-3
+	// PlaneNoise is the multiple of the working planes' errors that a new plane must cut off.
+	PlaneNoise = 10
+	// TrustedShare is the error of the working rows, as a share of another row's violation, below which that is real.
+	TrustedShare = 1e-3
 
 	// UnboundedDual is the ratio of a cost to the size of the data past which no plan counts as within reach.
 	// It would take rows that are parallel to within 1e-7 to have such a cost.
@@ -38,17 +53,14 @@ const (
 	// refined. Errors in the rows that are within FeasibleTolerance could otherwise move z a thousand times as far,
 	// with no sign in the gap.
 	MaxAmplification = 1e6
-	// MaxRefinements bounds the rounds of refinement on one working set, and MaxRefinementsInAll those in one solve.
-	// Each gains several digits or none.
-	MaxRefinements      = 30
-	MaxRefinementsInAll = 300
-	// RepeatingResidual is the relative change within which a residual counts as the same again.
-	// One that rounding causes jumps about; one that no correction can reach does not.
-	RepeatingResidual = 0.3
-	// StrideGrowth lengthens the stride along a dual ray in each such round. It covers all digits in a dozen rounds.
-	StrideGrowth = 16
-	// TrustedShare is the error of the working rows, as a share of another row's violation, below which that is real.
-	TrustedShare = 1e-3
+	// TouchingSize caps the squared size of the data on which the search judges that a point lies in Z, as a multiple
+	// of that of Z. With a far setpoint the data is huge, and the tube must not widen with it.
+	TouchingSize = 1e4
+	// FarFromSet is the squared size of the data, as a multiple of that of Z, past which z is always refined.
+	// The rounding of z₀ = x − Point is then over 1e-10 of Z.
+	FarFromSet = 1e12
+	// MaxRefinements bounds the rounds of refinement in the fast method. Each gains several digits or none.
+	MaxRefinements = 30
 
 	// maxWork bounds the multiplications with the factors in one solve, to some tens of seconds.
 	// It takes about a thousand limits that are active at once to reach it.

@@ -1,7 +1,6 @@
 package activeset
 
 import (
-	"math"
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/kernel"
@@ -23,13 +22,11 @@ type workingSet struct {
 	data     []float64 // [F b] by rows
 	reduced  []float64 // L⁻¹[F b]
 
-	soft          bool    // a soft row has entered since the set was last empty
-	amplification float64 // the largest ratio of a row's norm to its pivot since then
+	soft bool // a soft row has entered since the set was last empty
 
-	target, correction []float64 // the multipliers of the subproblem, and their change in refinement
-	slack              []float64 // of the last z
-	work, weights      []float64
-	combined           []float64 // the part on the start of a combination of rows
+	target           []float64 // the multipliers of the subproblem
+	residuals, slack []float64 // of the working rows at the last z, while that is being corrected
+	work, weights    []float64
 }
 
 func (w *workingSet) reserve(count int) {
@@ -39,17 +36,15 @@ func (w *workingSet) reserve(count int) {
 			*list = append(make([]float64, 0, size), *list...)[:size]
 		}
 	}
-	grow(count, &w.lambda, &w.norms, &w.softness, &w.inverse, &w.target, &w.correction, &w.slack, &w.work, &w.weights)
+	grow(count, &w.lambda, &w.norms, &w.softness, &w.inverse, &w.target, &w.residuals, &w.slack, &w.work, &w.weights)
 	grow(count*(count-1)/2, &w.lower)
 	grow(count*(w.n+1), &w.data, &w.reduced)
-	grow(w.n, &w.combined)
 }
 
 // Clear empties the working set.
 func (w *workingSet) Clear() {
 	w.rows = w.rows[:0]
 	w.soft = false
-	w.amplification = 0
 }
 
 func (w *workingSet) lowerRow(i int) []float64 { return w.lower[i*(i-1)>>1:][:i] }
@@ -81,58 +76,24 @@ func (w *workingSet) add(r Row, lambda float64) bool {
 		last[i] = v * inverse[i]
 		pivot -= v * last[i]
 	}
-	if !(pivot > CancelledPivot*norm*w.amplification) {
-		pivot = w.reorthogonalise(r)
-	}
-	if !(pivot > 0) || size == w.capacity {
+	if !(pivot > CancelledPivot*norm) || size == w.capacity {
 		return false
 	}
-	w.rows = append(w.rows, r)
-	w.lambda[size] = lambda
-	w.inverse[size] = 1 / pivot
-	w.soft = w.soft || softness > 0
-	if amplification := norm * w.inverse[size]; amplification > w.amplification {
-		w.amplification = amplification
-	}
-	w.reduceFrom(size)
+	w.accept(r, lambda, pivot)
 	return true
 }
 
-// reorthogonalise returns the pivot of the row that add is factoring, or 0 if that row depends on the working rows.
-// It also corrects its row of L.
-//
-// The pivot is the squared length of the part of the row that is orthogonal to the working rows. As a difference of
-// squares it loses twice the digits that it does when that part is formed, as in Gram–Schmidt with reorthogonalisation.
-func (w *workingSet) reorthogonalise(r Row) float64 {
-	size := len(w.rows)
-	rows := append(w.rows, r)
-	last, products := w.lowerRow(size), w.work[:size+1]
-	for range MaxOrthogonalisations {
-		weights := w.dependence()
-		norm := w.constraints.Combine(rows, weights, products, w.combined) + kernel.Dot(w.combined, w.combined)
-		var terms float64
-		for i, weight := range weights {
-			norm += w.softness[i] * weight * weight
-			products[i] += w.softness[i] * weight
-			terms += w.norms[i] * weight * weight
-		}
-		if !(norm > DependentRow*DependentRow*terms) {
-			return 0
-		}
-		pivot := norm
-		for i := range size {
-			products[i] -= kernel.Dot(w.lowerRow(i), products)
-			last[i] += products[i] * w.inverse[i]
-			pivot -= products[i] * products[i] * w.inverse[i]
-		}
-		if pivot > norm/2 { // little cancelled, so another pass would change nothing
-			return pivot
-		}
-	}
-	return 0
+// accept completes the factors for a row whose data and row of L are in the next slot.
+func (w *workingSet) accept(r Row, lambda, pivot float64) {
+	slot := len(w.rows)
+	w.rows = append(w.rows, r)
+	w.lambda[slot] = lambda
+	w.inverse[slot] = 1 / pivot
+	w.soft = w.soft || w.softness[slot] > 0
+	w.reduceFrom(slot)
 }
 
-// dependence returns the weights (−p, 1) of the working rows and the row that add factored last.
+// dependence returns the weights (−p, 1) of the working rows and the row that was factored last.
 // Σ pᵢaᵢ is the combination of the working rows that is nearest to that row.
 func (w *workingSet) dependence() []float64 {
 	size := len(w.rows)
@@ -243,11 +204,13 @@ func (w *workingSet) solveTarget(nu []float64) {
 	w.backSubstitute(target)
 }
 
-// largestAmplification returns the largest ratio of a working row's norm to its pivot.
-// That is one over the squared sine of its angle to the rows before it.
-func (w *workingSet) largestAmplification() (largest float64) {
-	for slot, norm := range w.norms[:len(w.rows)] {
-		largest = math.Max(largest, norm*w.inverse[slot])
+// solveGram replaces v with (LDL')⁻¹v.
+func (w *workingSet) solveGram(v []float64) {
+	for slot := range v {
+		v[slot] -= kernel.Dot(w.lowerRow(slot), v)
 	}
-	return largest
+	for slot := range v {
+		v[slot] *= w.inverse[slot]
+	}
+	w.backSubstitute(v)
 }

@@ -197,6 +197,7 @@ func (s *stageSolver) Products(r activeset.Row, working []activeset.Row, product
 func (s *stageSolver) Combine(rows []activeset.Row, weights, products, start []float64) (moveNorm float64) {
 	sum := s.work[2*s.size : 3*s.size]
 	clear(sum)
+	copy(sum, start)
 	for slot, r := range rows {
 		kernel.AddScaled(sum, weights[slot], s.whitened[r.Index])
 	}
@@ -221,11 +222,16 @@ func (s *stageSolver) BeginRefinement() { copy(s.saved, s.z) }
 
 func (s *stageSolver) Residual(r activeset.Row) float64 { return s.values[r.Index] - s.bounds[r.Index] }
 
-func (s *stageSolver) Correct(working []activeset.Row, delta, start []float64) activeset.Point {
+func (s *stageSolver) Deviation(dst []float64) { kernel.Difference(dst, s.work[s.size:], s.z) }
+
+func (s *stageSolver) Correct(working []activeset.Row, delta, startChange []float64) activeset.Point {
+	start := s.saved[:len(startChange)]
+	kernel.AddScaled(start, 1, startChange)
 	copy(s.z, s.saved)
 	s.subtractRows(working, delta)
+	point := s.formPoint(start)
 	s.BeginRefinement()
-	return s.formPoint(start)
+	return point
 }
 
 func (s *stageSolver) subtractRows(working []activeset.Row, weights []float64) {

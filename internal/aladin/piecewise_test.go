@@ -30,7 +30,7 @@ func TestWalksArriveFromAnyRegion(t *testing.T) {
 	p.P, p.LQR, _ = riccati.Solve(p.A, p.B, p.Cost)
 	p.Gain = p.LQR
 	tube := must(geom.SumOf(must(geom.FromGenerators([]float64{0, 0}, [][]float64{{0.1, 0}, {0.02, 0.08}, {-0.04, 0.03}, {0.01, 0.01}}))))
-	p.Z.Center, p.Z.Generators, p.Tube.Polytopes = tube.Parts()
+	p.Z.Center, p.Z.Generators, p.Z.Polytopes = tube.Parts()
 	p.ZFacets = must(ocp.HalfspacesOf(must(tube.Polyhedron(100))))
 
 	maps, rng := must(NewMaps(must(ocp.NewModel(p)), 5000)), rand.New(rand.NewPCG(7, 8))

@@ -6,6 +6,7 @@ import "github.com/tubempc/tubempc/internal/polygon"
 type Layout struct {
 	Summands
 	Extents []float64
+	Shape   []float64 // the metric of Outward, n×n
 	Size    float64
 	Work    int
 	// Edges is nil unless the set is walked. Descends says that a descent speeds up its search.
@@ -18,7 +19,7 @@ type Layout struct {
 
 // Layout describes the set.
 func (s *Set) Layout() Layout {
-	l := Layout{Summands: Summands{Center: s.center, Generators: s.rows}, Extents: s.extents, Size: s.size, Work: s.Work(), Edges: s.edges, Descends: newDescent(s) != nil}
+	l := Layout{Summands: Summands{Center: s.center, Generators: s.rows}, Extents: s.extents, Shape: s.shape, Size: s.size, Work: s.Work(), Edges: s.edges, Descends: newDescent(s) != nil}
 	start := 0
 	for _, end := range s.ends {
 		l.Polytopes, start = append(l.Polytopes, s.vertices[start:end]), end

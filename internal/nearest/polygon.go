@@ -38,9 +38,6 @@ func counterClockwise(vertices [][]float64) (ordered [][]float64) {
 	return ordered
 }
 
-// planarQuery is a Query in the plane: the point (x, y), its correction (dx, dy), and T.
-type planarQuery struct{ x, y, dx, dy, t00, t10, t11 float64 }
-
 // walk is Nearest for a polygon. It walks downhill from the edge start, and returns the edge where it ends.
 // A stop on the far side of the polygon shows in an inward ν, and then it starts again
 // from an edge that faces the query; if none does, the query is inside.
@@ -51,81 +48,73 @@ func (b boundary) walk(start int, q *Query, a *Answer) (end int) {
 			break
 		}
 	}
-	p := planarQuery{x: q.From[0], y: q.From[1], t00: t00, t10: t10, t11: t11}
-	if q.Correction != nil {
-		p.dx, p.dy = q.Correction[0], q.Correction[1]
-	}
+	x, y := q.From[0], q.From[1]
 	a.Gap, a.Progress = 0, Converged
-	end, outward := b.walkDownhill(start, &p, a)
+	end, outward := b.walkDownhill(start, x, y, t00, t10, t11, a)
 	if outward {
 		return end
 	}
 	facing, highest := -1, 0.0
 	for i := range b {
 		e := &b[i]
-		if height := e.DY*(p.x-e.X+p.dx) - e.DX*(p.y-e.Y+p.dy); height > highest {
+		if height := e.DY*(x-e.X) - e.DX*(y-e.Y); height > highest {
 			facing, highest = i, height
 		}
 	}
 	if facing < 0 {
-		a.setInside(q)
+		a.setInside(q.From)
 		return end
 	}
-	end, _ = b.walkDownhill(facing, &p, a)
+	end, _ = b.walkDownhill(facing, x, y, t00, t10, t11, a)
 	return end
 }
 
 // walkDownhill stops at a local minimum of the distance along the boundary, and reports whether ν there points outward.
-func (b boundary) walkDownhill(i int, p *planarQuery, a *Answer) (end int, outward bool) {
-	t00, t10, t11 := p.t00, p.t10, p.t11
+func (b boundary) walkDownhill(i int, x, y, t00, t10, t11 float64, a *Answer) (end int, outward bool) {
 	heading := 0
 	for range len(b) + 1 {
 		e := &b[i]
 		// The adjugate of T gives the metric up to a factor. Applying it to the edge first
 		// keeps the foot point accurate when T is singular along the edge's normal.
 		gx, gy := t11*e.DX-t10*e.DY, t00*e.DY-t10*e.DX
-		rx, ry := p.x-e.X, p.y-e.Y
-		foot := (gx*rx + gy*ry) + (gx*p.dx + gy*p.dy)
-		unit := gx*e.DX + gy*e.DY
+		rx, ry := x-e.X, y-e.Y
+		foot, unit := gx*rx+gy*ry, gx*e.DX+gy*e.DY
 		switch {
 		case foot >= unit*e.Length:
 			if i++; i == len(b) {
 				i = 0
 			}
 			if heading < 0 {
-				return i, b.stopAtVertex(i, p, a)
+				return i, b.stopAtVertex(i, x, y, t00, t10, t11, a)
 			}
 			heading = 1
 		case foot <= 0:
 			if heading > 0 {
-				return i, b.stopAtVertex(i, p, a)
+				return i, b.stopAtVertex(i, x, y, t00, t10, t11, a)
 			}
 			if i--; i < 0 {
 				i = len(b) - 1
 			}
 			heading = -1
 		default:
-			inverse := 1 / unit
-			height := e.DY*(rx+p.dx) - e.DX*(ry+p.dy)
+			inverse, height := 1/unit, e.DY*rx-e.DX*ry
 			a.Distance = height * height * inverse
 			a.Point[0], a.Point[1] = e.X+foot*inverse*e.DX, e.Y+foot*inverse*e.DY
 			a.Multiplier[0], a.Multiplier[1] = height*inverse*e.DY, -height*inverse*e.DX
 			return i, height >= 0
 		}
 	}
-	return i, b.stopAtVertex(i, p, a)
+	return i, b.stopAtVertex(i, x, y, t00, t10, t11, a)
 }
 
-func (b boundary) stopAtVertex(i int, p *planarQuery, a *Answer) (outward bool) {
+func (b boundary) stopAtVertex(i int, x, y, t00, t10, t11 float64, a *Answer) (outward bool) {
 	e, before := &b[i], &b[len(b)-1]
 	if i > 0 {
 		before = &b[i-1]
 	}
-	rx, ry := p.x-e.X, p.y-e.Y
-	inverse := 1 / (p.t00*p.t11 - p.t10*p.t10)
-	nx := ((p.t11*rx - p.t10*ry) + (p.t11*p.dx - p.t10*p.dy)) * inverse
-	ny := ((p.t00*ry - p.t10*rx) + (p.t00*p.dy - p.t10*p.dx)) * inverse
-	a.Distance = nx*(rx+p.dx) + ny*(ry+p.dy)
+	rx, ry, inverse := x-e.X, y-e.Y, 1/(t00*t11-t10*t10)
+	nx, ny := (t11*rx-t10*ry)*inverse, (t00*ry-t10*rx)*inverse
+	a.Distance = nx*rx + ny*ry
 	a.Point[0], a.Point[1], a.Multiplier[0], a.Multiplier[1] = e.X, e.Y, nx, ny
 	// Only between two edges in line can a ν that is downhill along neither point inward.
 	return e.DX*before.DX+e.DY*before.DY <= 0 || nx*(e.DY+before.DY) >= ny*(e.DX+before.DX)

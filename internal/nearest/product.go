@@ -68,12 +68,11 @@ type part struct {
 	search      *Search
 	query       Query
 	answer      Answer
-	correction  []float64
 }
 
 func newParts(z *Set) (parts []part) {
 	for _, f := range z.factors {
-		parts = append(parts, part{f.coordinates, NewSearch(f.set), NewQuery(f.set.Dim()), NewAnswer(f.set.Dim()), make([]float64, f.set.Dim())})
+		parts = append(parts, part{f.coordinates, NewSearch(f.set), NewQuery(f.set.Dim()), NewAnswer(f.set.Dim())})
 	}
 	return parts
 }
@@ -107,13 +106,6 @@ func (s *Search) searchFactors(q *Query, a *Answer) {
 		p := &s.parts[k]
 		for i, j := range p.coordinates {
 			p.query.From[i] = q.From[j]
-		}
-		p.query.Correction = nil
-		if q.Correction != nil {
-			for i, j := range p.coordinates {
-				p.correction[i] = q.Correction[j]
-			}
-			p.query.Correction = p.correction
 		}
 		p.query.Precise = true
 		p.search.Begin(kernel.Dot(p.query.From, p.query.From), allowance)

@@ -14,8 +14,6 @@ const Touching = 1e-22
 type Query struct {
 	// Metric is the lower triangle of the n×n matrix T, whose eigenvalues lie in [0, 1].
 	Metric, From []float64
-	// Correction, unless nil, is added to From. It is kept apart so that it counts even below the rounding of From.
-	Correction []float64
 	// Unless Precise, the search may stop once it has proved a distance well above Known.
 	Known   float64
 	Precise bool
@@ -49,9 +47,8 @@ func NewAnswer(n int) Answer {
 	return Answer{Point: make([]float64, n), Multiplier: make([]float64, n)}
 }
 
-func (a *Answer) setInside(q *Query) {
-	copy(a.Point, q.From)
-	kernel.AddScaled(a.Point, 1, q.Correction)
+func (a *Answer) setInside(from []float64) {
+	copy(a.Point, from)
 	clear(a.Multiplier)
 	a.Distance, a.Gap, a.Progress = 0, 0, Converged
 }
@@ -69,8 +66,8 @@ type Search struct {
 	descent *descent // nil unless Z is a large zonotope
 	parts   []part   // one for each factor of Z
 
-	membership Query // for Contains
-	member     Answer
+	membership, separation Query // for Contains and Outward
+	member                 Answer
 }
 
 // NewSearch returns a search with no history.
@@ -82,6 +79,7 @@ func NewSearch(z *Set) *Search {
 		s.membership.Metric[i*n+i] = 1
 	}
 	s.membership.Known = math.Inf(-1)
+	s.separation = Query{Metric: z.shape, From: make([]float64, n), Precise: true}
 	return s
 }
 
@@ -91,8 +89,8 @@ func (s *Search) Begin(size float64, allowance int) {
 	s.size, s.allowance, s.queries = size+s.z.size, allowance, 0
 }
 
-// Size returns the squared size of the data and of Z.
-func (s *Search) Size() float64 { return s.size }
+// SetSize returns the squared size of Z.
+func (s *Search) SetSize() float64 { return s.z.size }
 
 // Nearest answers a query.
 func (s *Search) Nearest(q *Query, a *Answer) {
@@ -112,10 +110,4 @@ func (s *Search) Contains(point []float64, size float64, allowance int) bool {
 	s.Begin(size, allowance)
 	s.Nearest(&s.membership, &s.member)
 	return kernel.Dot(s.member.Multiplier, s.member.Multiplier) <= Touching*s.size
-}
-
-// Support returns h_Z(direction), the largest product of direction with a point of Z.
-func (s *Search) Support(direction []float64) float64 {
-	s.z.support(s.corral.candidate, direction, s.corral.heights)
-	return kernel.Dot(direction, s.corral.candidate)
 }

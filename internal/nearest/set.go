@@ -71,9 +71,10 @@ type Set struct {
 	stacked    kernel.Matrix
 	ends       []int // where each polytope's vertices end
 	extents    []float64
-	size       float64  // the square of the largest extent
-	edges      boundary // nil unless Z is a polygon with an interior
-	factors    []factor // nil unless Z is a product of sets in separate coordinates
+	shape      []float64 // see shapeOf
+	size       float64   // the square of the largest extent
+	edges      boundary  // nil unless Z is a polygon with an interior
+	factors    []factor  // nil unless Z is a product of sets in separate coordinates
 }
 
 // NewSet prepares z.
@@ -95,6 +96,7 @@ func NewSet(z Summands) *Set {
 	if n == 2 {
 		s.edges = newBoundary(z)
 	}
+	s.shape = shapeOf(z)
 	s.factors = factorsOf(z)
 	return s
 }

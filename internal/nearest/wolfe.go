@@ -43,20 +43,20 @@ func (s *Search) wolfe(q *Query, a *Answer) {
 		s.z.support(c.candidate, q.From, c.heights)
 		c.restart()
 	}
-	c.refactor(&s.root, q)
+	c.refactor(&s.root, q.From)
 	// Near the end the distance falls by less than its rounding while the gap still closes.
 	patience, leastDistance, leastGap := 2*c.n+2, math.Inf(1), math.Inf(1)
-	for round, mayDescend := 0, s.descent != nil && q.Correction == nil; ; round++ {
-		c.minorCycle(&s.root, q)
+	for round, mayDescend := 0, s.descent != nil; ; round++ {
+		c.minorCycle(&s.root, q.From)
 		if a.Distance = kernel.Dot(c.residual, c.residual); a.Distance <= Touching*s.size {
-			a.setInside(q)
+			a.setInside(q.From)
 			return
 		}
 		c.read(&s.root, a)
 		if mayDescend && (eager || round > 0) && s.descent.worthTrying(a.Distance, round-1) {
 			if mayDescend = false; s.descent.run(&s.root, q.From, a.Multiplier, c.candidate, &s.allowance) {
 				c.restart()
-				c.refactor(&s.root, q)
+				c.refactor(&s.root, q.From)
 				continue
 			}
 		}
@@ -111,18 +111,8 @@ func (c *corral) whiten(root *Root, dst, p []float64) {
 	root.solveLower(dst)
 }
 
-// setOffset whitens the query.
-func (c *corral) setOffset(root *Root, q *Query) {
-	c.whiten(root, c.offset, q.From)
-	if q.Correction != nil {
-		copy(c.edge, q.Correction)
-		root.solveLower(c.edge)
-		kernel.AddScaled(c.offset, 1, c.edge)
-	}
-}
-
 // refactor builds the factors of the present points for a new metric and query.
-func (c *corral) refactor(root *Root, q *Query) {
+func (c *corral) refactor(root *Root, from []float64) {
 	points, weights := c.points, c.weights
 	c.points, c.weights, c.edges.count = points[:c.n], weights[:1], 0
 	for j := 1; j < len(weights); j++ {
@@ -130,7 +120,7 @@ func (c *corral) refactor(root *Root, q *Query) {
 			c.weights[0] += weight
 		}
 	}
-	c.setOffset(root, q)
+	c.whiten(root, c.offset, from)
 }
 
 // add appends a point unless it lies in the affine hull of the others.
@@ -144,7 +134,7 @@ func (c *corral) add(root *Root, p []float64, weight float64) bool {
 
 // minorCycle moves towards the nearest point of the affine hull, dropping each point
 // whose weight runs out, until that nearest point is inside the corral.
-func (c *corral) minorCycle(root *Root, q *Query) {
+func (c *corral) minorCycle(root *Root, from []float64) {
 	for {
 		affine := c.affine[:len(c.weights)]
 		copy(c.residual, c.offset)
@@ -172,7 +162,7 @@ func (c *corral) minorCycle(root *Root, q *Query) {
 			c.edges.remove(blocking - 1)
 		} else { // p₁ becomes p₀
 			c.edges.subtractFirst()
-			c.setOffset(root, q)
+			c.whiten(root, c.offset, from)
 		}
 	}
 }

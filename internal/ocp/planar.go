@@ -94,6 +94,7 @@ func setBounds(rows []planarRow, bounds []float64) {
 func (p *rows) evaluatePlanar(working []activeset.Row, lambda, start, gradient []float64) activeset.Point {
 	s, stages := p.planar, p.h.Stages
 	last := lastStage(working)
+	p.last = last
 	g, c := p.g[:3*(last+1)], p.c[:last+1]
 
 	// The backward sweep.

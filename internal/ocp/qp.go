@@ -82,25 +82,6 @@ func (qp *QP) Admits(x []float64) bool {
 // SetState states the QP for x.
 func (qp *QP) SetState(x []float64) { qp.size = qp.rows.setState(x, qp.target) }
 
-// SetWeakenedState states the QP for x with only a share of the pull of its cost: θ̄ is that share of the way
-// from anchor to the target, and the linear costs are that share of theirs. The plans are the same for any share.
-// A share of 1 must follow before the QP is used in any other way.
-func (qp *QP) SetWeakenedState(x, anchor []float64, share float64) {
-	if v := qp.vectors; v.updated {
-		v.share = share
-		v.change()
-	}
-	if share == 1 {
-		qp.SetState(x)
-		return
-	}
-	target := qp.rows.saved.first[:len(anchor)]
-	for i, from := range anchor {
-		target[i] = from + share*(qp.target[i]-from)
-	}
-	qp.size = qp.rows.setState(x, target)
-}
-
 // ColdStart empties the working set.
 func (qp *QP) ColdStart() {
 	qp.solver.Clear()

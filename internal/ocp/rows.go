@@ -24,6 +24,7 @@ type rows struct {
 
 	// The last z.
 	plan        Plan
+	last        int                             // the stage after which c is zero
 	g, c        []float64                       // see Horizon.Backward
 	gradient, w []float64                       // Σ λᵢ·rowᵢ on (q̃₀, θ), and the w of Start
 	first       []float64                       // (q̃₀, θ)
@@ -65,6 +66,7 @@ func newRows(h *Horizon, v *vectors) *rows {
 func (p *rows) setState(x, target []float64) (size float64) {
 	start, n := &p.h.Start, len(x)
 	if p.centered {
+		kernel.Copy(p.data, x)
 		start.Whiten.Mul(p.whitened, x)
 		return kernel.Dot(p.whitened, p.whitened)
 	}
@@ -230,6 +232,7 @@ func (p *rows) placeStart() (worst activeset.Row, violation float64) {
 // rollOut writes the plan for first and c, and finds the row that it violates most.
 func (p *rows) rollOut(working []activeset.Row, last int) activeset.Point {
 	h, y := p.h, p.plan.Y
+	p.last = last
 	worst, violation := p.placeStart()
 	for k := 0; k <= h.Stages; k++ {
 		p.plan.Length = k
@@ -263,7 +266,9 @@ func (p *rows) hasSlack(r activeset.Row, working []activeset.Row) bool {
 
 func (p *rows) BeginRefinement() {
 	n := p.h.Model.States
-	copy(p.saved.c, p.c)
+	moved := min(p.last+1, p.h.Stages) * p.h.Model.Inputs
+	copy(p.saved.c, p.c[:moved])
+	clear(p.saved.c[moved:])
 	copy(p.saved.w, p.w)
 	copy(p.saved.first, p.plan.Y[:n])
 	copy(p.saved.first[n:], p.plan.Theta)
@@ -273,8 +278,16 @@ func (p *rows) Residual(r activeset.Row) float64 {
 	return p.h.Value(r, p.plan.Y, p.plan.Theta) - p.vectors.bound(r)
 }
 
-func (p *rows) Correct(working []activeset.Row, delta, start []float64) activeset.Point {
-	h, inZ := p.h, len(start)
+// Deviation is U(x − q₀). Whiten takes Mθ off its argument.
+func (p *rows) Deviation(dst []float64) {
+	n := p.h.Model.States
+	kernel.Difference(p.first[:n], p.data, p.plan.Y)
+	copy(p.first[n:], p.plan.Theta)
+	p.h.Start.Whiten.Mul(dst, p.first)
+}
+
+func (p *rows) Correct(working []activeset.Row, delta, startChange []float64) activeset.Point {
+	h, inZ := p.h, len(startChange)
 	last, _ := h.backwardRows(p.g, p.c, p.gradient, working, delta)
 	if p.vectors.updated {
 		last = p.addMoves(p.saved.c, last)
@@ -283,11 +296,9 @@ func (p *rows) Correct(working []activeset.Row, delta, start []float64) activese
 	}
 
 	// The first state moves by the change of w. From w itself it would carry the rounding of a far setpoint.
-	p.solveStart(start, p.first)
-	kernel.Difference(p.w[:inZ], start, p.saved.w)
+	p.solveStart(startChange, p.first)
 	p.moveStart(p.saved.first)
-	kernel.AddScaled(p.w[inZ:], 1, p.saved.w[inZ:])
-	copy(p.w, start)
+	kernel.AddScaled(p.w, 1, p.saved.w)
 
 	point := p.rollOut(working, last)
 	point.MoveCost = kernel.Dot(p.w[inZ:], p.w[inZ:]) + p.costOfMoves(last)

@@ -108,7 +108,7 @@ func newSweep(h *Horizon) sweep {
 	}
 }
 
-// combine forms a = Σ weightᵢ·rowᵢ, and the plan −a as far as stage until. It sets start to the part of a
+// combine forms a = (start, 0) + Σ weightᵢ·rowᵢ, and the plan −a as far as stage until. It sets start to the part of a
 // on the start of package activeset, and returns the squared norm of the rest.
 func (s *sweep) combine(rows []activeset.Row, weights, start []float64, until int) (moveNorm float64) {
 	h := s.h
@@ -116,6 +116,7 @@ func (s *sweep) combine(rows []activeset.Row, weights, start []float64, until in
 	clear(s.response)
 	if len(s.w) > 0 {
 		h.Start.BasisT.Mul(s.w, s.gradient)
+		kernel.AddScaled(s.w, 1, start)
 		copy(start, s.w)
 		moveNorm += kernel.Dot(s.w[h.Start.InZ:], s.w[h.Start.InZ:])
 		for i := range s.w {
@@ -145,6 +146,7 @@ func (s *sweep) productsWith(rows []activeset.Row, products []float64) {
 
 // products sets products to those of row r with the others, and start to its part on that. It returns its squared norm.
 func (s *sweep) products(r activeset.Row, others []activeset.Row, products, start []float64) (norm float64) {
+	clear(start)
 	row, weight := [1]activeset.Row{r}, [1]float64{1}
 	norm = s.combine(row[:], weight[:], start, max(int(r.Stage), lastStage(others)))
 	norm += kernel.Dot(s.w[:s.h.Start.InZ], s.w)

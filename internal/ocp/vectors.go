@@ -17,7 +17,6 @@ type vectors struct {
 	linear   []float64       // gₖ, laid out as a plan
 	bounds   []kernel.Bounds // of stages 0 to N, as their Blocks scale them
 	softness [][]float64     // σ, likewise; nil unless the Model is Soft
-	share    float64         // of the linear costs that counts
 
 	// The forced response is the best plan from q̃₀ = 0 without limits. By superposition it adds to any other.
 	// From q̃₀ the least cost is q̃₀'P₀q̃₀ + 2·slope'q̃₀ + constant.
@@ -32,7 +31,7 @@ type vectors struct {
 
 func newVectors(h *Horizon) *vectors {
 	model := h.Model
-	v := &vectors{h: h, updated: model.Updated, share: 1}
+	v := &vectors{h: h, updated: model.Updated}
 	for k := 0; k <= h.Stages && model.Soft; k++ {
 		v.softness = append(v.softness, make([]float64, len(h.BlockAt(k).Rows)))
 	}
@@ -134,9 +133,7 @@ func (v *vectors) respond() {
 	}
 	h := v.h
 	n, m, d := h.Model.States, h.Model.Inputs, h.Model.Stage
-	for i, g := range v.linear {
-		v.slope[i] = v.share * g
-	}
+	copy(v.slope, v.linear)
 	v.constant = 0
 	for k := h.Stages - 1; k >= 0; k-- {
 		// With q⁺ = Aq + Bv + f, the cost to go of stage k + 1 gains the slope P⁺f, and f'P⁺f + 2p⁺'f.

@@ -1,8 +1,6 @@
 package safe
 
 import (
-	"math"
-
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/route"
 )
@@ -27,64 +25,9 @@ func (c *Controller) solve(x []float64, budget int, how route.Route) activeset.R
 	}
 	result := c.qp.Solve(budget - changes)
 	result.Changes += changes
-	if result.Outcome == activeset.Stalled || result.Outcome == activeset.Feasible && c.options.Exact {
-		result = c.solveGradually(x, budget, result.Changes)
-	}
 	if result.Outcome == activeset.Solved {
 		c.qp.Take(&c.last)
 		c.report = route.Report{Route: how, Gap: max(result.Cost-result.LowerBound, 0), Changes: result.Changes}
-	}
-	return result
-}
-
-// The shares of the pull of the cost in solveGradually: none, and then from the first up to all of it.
-const (
-	FirstShare  = 1e-8
-	ShareGrowth = 100
-)
-
-// solveGradually is for a solve that rounding has stalled, after the given changes. A far setpoint does that, with its huge
-// multipliers. But the plans do not depend on the cost. So this first aims at the steady state of the last plan, which
-// decides feasibility whatever the setpoint, and then follows the optimum towards the setpoint.
-// If it gets only part of the way, the outcome is Feasible, with no lower bound.
-func (c *Controller) solveGradually(x []float64, budget, changes int) activeset.Result {
-	qp, anchor := c.qp, c.last.Theta
-	if !c.started {
-		clear(anchor)
-	}
-	solveFor := func(share float64, cold bool) activeset.Result {
-		qp.SetWeakenedState(x, anchor, share)
-		if cold {
-			qp.ColdStart()
-		} else {
-			qp.StartFrom(qp.WorkingSet())
-		}
-		result := qp.Solve(budget - changes)
-		changes += result.Changes
-		result.Changes = changes
-		return result
-	}
-	if !c.h.Model.Updated && len(anchor) == 0 { // the cost has no pull, but the warm start may have been at fault
-		return solveFor(1, true)
-	}
-
-	result := solveFor(0, true)
-	reached := 0.0
-	for share := FirstShare; result.Outcome <= activeset.Feasible && reached < 1; share = min(share*ShareGrowth, 1) {
-		qp.TakePlan(&c.trial)
-		result = solveFor(share, false)
-		if result.Outcome > activeset.Feasible {
-			qp.TakePlan(&c.trial) // back to the last one that was feasible
-			result.Outcome = activeset.Feasible
-			result.LowerBound = math.Inf(-1)
-			break
-		}
-		reached = share
-	}
-	if reached < 1 {
-		qp.SetWeakenedState(x, anchor, 1)
-		qp.ColdStart()
-		result.LowerBound = math.Inf(-1)
 	}
 	return result
 }
