@@ -51,7 +51,7 @@ func newRecovery(design *formulate.Design, h *ocp.Horizon) (*safe.Recovery, erro
 			hard[i] = l.Offset
 		}
 	}
-	return safe.NewRecovery(h, hard)
+	return safe.NewRecovery(h, hard, design.NoTerminal)
 }
 
 // start completes the core, and returns its controller before the first step.

@@ -127,7 +127,7 @@ func (d dice) sets(t *rapid.T, n, m int) TubeSets {
 	}
 }
 
-// start returns a feasible state: one time in three on the edge of the feasible set, to 1e-12, if a random ray meets it.
+// start returns a feasible state: one time in three on the edge of the feasible set, to 1e-10, if a random ray meets it.
 func (d dice) start(exact Controller) []float64 {
 	const farthest = 200
 	n, _ := exact.Sets().Problem().Dims()
@@ -145,7 +145,7 @@ func (d dice) start(exact Controller) []float64 {
 		}
 	}
 	if d.oneIn(3) {
-		return at(inside)
+		return at(inside * (1 - 1e-10)) // the table and the sweeps may round differently on the edge itself
 	}
 	return at(inside * math.Sqrt(d.Float64()))
 }

@@ -108,9 +108,7 @@ func (d *Design) FindSteady() error {
 		law, _ = d.solveLQR() // it has been solved once
 	}
 	_, m, size := d.Dims()
-	var equations mat.Dense
-	equations.Augment(linalg.Sum(d.a, linalg.Scaled(-1, linalg.Identity(size))), d.b)
-	basis := linalg.NullSpace(&equations)
+	basis := linalg.SteadyStates(d.a, d.b)
 	stage, ok := riccati.Step(d.a, d.b, law.cost, law.P)
 	if !ok || !hasShape(basis, size+m, m) {
 		return errSteady
@@ -144,7 +142,7 @@ func ranked(first *mat.Dense, later ...*mat.Dense) *mat.Dense {
 	f, seen := first, first
 	for _, block := range later {
 		if open := linalg.NullSpace(seen); open != nil {
-			if directions := orthonormalRows(cleanProduct(block, open).T()); directions != nil {
+			if directions := linalg.OrthonormalRows(cleanProduct(block, open).T()); directions != nil {
 				f = stacked(f, linalg.Product(directions, block))
 			}
 		}
@@ -157,7 +155,7 @@ func ranked(first *mat.Dense, later ...*mat.Dense) *mat.Dense {
 func (d *Design) scaleSteady(basis, f, weightRoot *mat.Dense) error {
 	rows, m := f.Dims()
 	p, _ := weightRoot.Dims()
-	orthonormal := orthonormalRows(f.T())
+	orthonormal := linalg.OrthonormalRows(f.T())
 	if !hasShape(orthonormal, m, rows) {
 		return errSteady
 	}
@@ -188,10 +186,10 @@ func (d *Design) limitedFirst(basis *mat.Dense) *mat.Dense {
 	for _, row := range d.rows() {
 		parts = append(parts, ocp.ThetaPart(basis, row))
 	}
-	if hasShape(orthonormalRows(linalg.FromRows(parts)), m, m) {
+	if hasShape(linalg.OrthonormalRows(linalg.FromRows(parts)), m, m) {
 		return linalg.Identity(m)
 	}
-	return orthonormalRows(linalg.FromRows(append(parts, linalg.Rows(linalg.Identity(m))...)))
+	return linalg.OrthonormalRows(linalg.FromRows(append(parts, linalg.Rows(linalg.Identity(m))...)))
 }
 
 // steadyOutputs returns y_s as a function of θ.
@@ -239,19 +237,4 @@ func paddedRoot(m mat.Matrix) *mat.Dense {
 
 func stacked(top, bottom *mat.Dense) *mat.Dense {
 	return linalg.FromRows(slices.Concat(linalg.Rows(top), linalg.Rows(bottom)))
-}
-
-// dependentRow is the share of a row's length below which what the earlier rows leave of it is rounding.
-const dependentRow = 1e-12
-
-// orthonormalRows returns an orthonormal basis of the span of the rows, taken in order, or nil if that is {0}.
-func orthonormalRows(m mat.Matrix) *mat.Dense {
-	var basis [][]float64
-	for _, row := range linalg.Rows(m) {
-		rest, _ := linalg.Orthogonalize(row, basis)
-		if floats.Norm(rest, 2) > dependentRow*floats.Norm(row, 2) {
-			basis = append(basis, linalg.Normalized(rest))
-		}
-	}
-	return linalg.FromRows(basis)
 }

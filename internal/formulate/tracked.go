@@ -60,7 +60,7 @@ func weighted(rows [][]float64, weight *mat.Dense) (within []bool, whole bool) {
 		scaled, _ := inUnits(row)
 		span = append(span, scaled)
 	}
-	span = linalg.Rows(orthonormalRows(linalg.FromRows(span)))
+	span = linalg.Rows(linalg.OrthonormalRows(linalg.FromRows(span)))
 	for i, row := range rows {
 		scaled, seen := inUnits(row)
 		rest, _ := linalg.Orthogonalize(scaled, span)
@@ -69,7 +69,7 @@ func weighted(rows [][]float64, weight *mat.Dense) (within []bool, whole bool) {
 			explained = append(explained, scaled)
 		}
 	}
-	return within, len(linalg.Rows(orthonormalRows(linalg.FromRows(explained)))) >= len(span)
+	return within, len(linalg.Rows(linalg.OrthonormalRows(linalg.FromRows(explained)))) >= len(span)
 }
 
 func diagonalOf(m mat.Matrix) *mat.DiagDense {

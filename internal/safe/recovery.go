@@ -4,10 +4,13 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/nearest"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/riccati"
 	"github.com/tubempc/tubempc/internal/route"
 )
 
@@ -28,8 +31,9 @@ const (
 	leastSoftShare = 1e-7
 )
 
-// NewRecovery returns the recovery for a horizon. hard has, for each limit that stays hard, its offset before any tightening.
-func NewRecovery(h *ocp.Horizon, hard map[int]float64) (*Recovery, error) {
+// NewRecovery returns the recovery for a horizon. hard has, for each limit that stays hard, its offset before any
+// tightening. open says that the horizon has no terminal set.
+func NewRecovery(h *ocp.Horizon, hard map[int]float64, open bool) (*Recovery, error) {
 	d := h.Model.Definition
 	d.Soft = true
 	d.Z = nearest.Summands{Center: make([]float64, h.Model.States)}
@@ -41,19 +45,69 @@ func NewRecovery(h *ocp.Horizon, hard map[int]float64) (*Recovery, error) {
 			offsets[i] = offset
 		}
 	}
-	model, err := ocp.NewModel(d)
-	if err != nil {
-		return nil, err
-	}
 	r := &Recovery{}
-	if r.Horizon, err = model.Horizon(h.Stages); err != nil {
+	if err := r.factor(d, h.Stages); err != nil {
 		return nil, err
 	}
 	r.setSoftness()
 	for i := range hard {
 		r.Stage[i] = 0
 	}
+	if open {
+		return r, r.lookPastTheHorizon(d)
+	}
 	return r, nil
+}
+
+func (r *Recovery) factor(d ocp.Definition, stages int) error {
+	model, err := ocp.NewModel(d)
+	if err != nil {
+		return err
+	}
+	r.Horizon, err = model.Horizon(stages)
+	return err
+}
+
+// lookPastTheHorizon makes a plan pay for what it would pass the limits by after its end, as a terminal set does.
+// Without that, a plant that must first move farther out in order to come back would put that off for ever.
+//
+// The last state pays for its own excess as for another horizon of it. It also pays the cost of coming to rest at any
+// steady state, with each soft row as a weight on the way.
+func (r *Recovery) lookPastTheHorizon(d ocp.Definition) error {
+	n, m := d.B.Dims()
+	weight := ocp.StageWeight(d.Cost)
+	for i, row := range d.Limits.Normals {
+		if r.Stage[i] > 0 {
+			normal := mat.NewVecDense(n+m, row)
+			weight.RankOne(weight, 1/r.Stage[i], normal, normal)
+		}
+	}
+	cost := riccati.Cost{Q: weight.Slice(0, n, 0, n), S: weight.Slice(0, n, n, n+m), R: weight.Slice(n, n+m, n, n+m)}
+	toOrigin, _, err := riccati.Solve(d.A, d.B, cost)
+	if err != nil {
+		return nil // the plant cannot be brought to rest, or not in one best way
+	}
+	d.P = linalg.Sum(d.P, toAnySteadyState(toOrigin, d.A, d.B))
+	d.Stationary = false
+	stages := r.Horizon.Stages
+	r.Terminal = linalg.Times(1/float64(stages), r.Terminal)
+	return r.factor(d, stages)
+}
+
+// toAnySteadyState returns the weight whose value at q is the least of (q − x_s)'·cost·(q − x_s) over the steady states.
+func toAnySteadyState(cost, a, b *mat.Dense) *mat.Dense {
+	n, _ := b.Dims()
+	root, _ := linalg.SemidefiniteRoot(cost)
+	basis := linalg.SteadyStates(a, b)
+	if root == nil || basis == nil {
+		return cost
+	}
+	_, count := basis.Dims()
+	steady := linalg.OrthonormalRows(linalg.Product(root, basis.Slice(0, n, 0, count)).T())
+	if steady != nil {
+		root = linalg.Sum(root, linalg.Scaled(-1, linalg.Product(steady.T(), steady, root)))
+	}
+	return linalg.Product(root.T(), root)
 }
 
 func (r *Recovery) setSoftness() {

@@ -1,0 +1,29 @@
+package linalg
+
+import (
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// dependentRow is the share of a row's length below which what the earlier rows leave of it is rounding.
+const dependentRow = 1e-12
+
+// OrthonormalRows returns an orthonormal basis of the span of the rows, taken in order, or nil if that is {0}.
+func OrthonormalRows(m mat.Matrix) *mat.Dense {
+	var basis [][]float64
+	for _, row := range Rows(m) {
+		rest, _ := Orthogonalize(row, basis)
+		if floats.Norm(rest, 2) > dependentRow*floats.Norm(row, 2) {
+			basis = append(basis, Normalized(rest))
+		}
+	}
+	return FromRows(basis)
+}
+
+// SteadyStates returns a basis of the stacked (x, u) with x = Ax + Bu, as NullSpace does.
+func SteadyStates(a, b mat.Matrix) *mat.Dense {
+	n, _ := a.Dims()
+	var equations mat.Dense
+	equations.Augment(Sum(a, Scaled(-1, Identity(n))), b)
+	return NullSpace(&equations)
+}
