@@ -37,7 +37,7 @@ const (
 
 var errUnbounded = invalid("the cost is unbounded below at this θ; bound the variables that have only a linear cost")
 
-const errNoFixedPoint = inaccuracy("the proximal iterations for a semidefinite cost did not settle on an accurate answer; " +
+const errNoFixedPoint = inaccuracy("the proximal iterations for a semidefinite cost found no accurate answer; " +
 	"choose units in which the variables and their costs are of like size")
 
 // proximalState is the memory of the proximal iterations.

@@ -61,7 +61,7 @@ func elastic(p tubempc.Problem) (tubempc.Controller, error) {
 
 // endElastic adds the terminal set, and the cost of the offsets from stage N on.
 func (t *tube) endElastic(growth explicit.Expr, weight *mat.Dense) error {
-	if !t.mayEndWide() {
+	if !t.shape.isZ {
 		return t.endWithinShape(growth, weight)
 	}
 	// After the horizon a⁺ − 1 = L(a − 1), which is enough since L·1 + d ≤ 1.

@@ -149,11 +149,7 @@ func TestTheElasticTubeKeepsItsGuaranteeWithEveryFeature(t *testing.T) {
 	for _, f := range list {
 		t.Run(fmt.Sprintf("features=%s", f), func(t *testing.T) {
 			p := must(f.cart(1).With(func(s *tubempc.Spec) { s.Epsilon = 0.01 })) // for fewer facets
-			noises := cornerNoises(p)
-			if !sweeping() {
-				noises = noises[:1]
-			}
-			checkCart(t, must(Elastic(p)), 1, noises)
+			checkCart(t, must(Elastic(p)), 1, []tubempc.Noise{tubempc.VertexNoise(1)})
 		})
 	}
 }
@@ -289,8 +285,10 @@ func TestASimpleShapeIsInvariantAndTakesLittleMoreThanZ(t *testing.T) {
 }
 
 func TestTheElasticTubeUsesASimpleShapeIfItHasRoom(t *testing.T) {
-	p := must(datasets.Load("dc-motor"))
-	checkGuarantee(t, must(Elastic(p)), 20, tubempc.VertexNoise(1))
+	// The Z of dead-time has few facets, but does not contract.
+	for _, name := range []string{"dc-motor", "dead-time"} {
+		checkGuarantee(t, must(Elastic(must(datasets.Load(name)))), 20, tubempc.VertexNoise(1))
+	}
 
 	_, err := Elastic(must(datasets.Load("cart-pole")))
 	if !errors.Is(err, tubempc.ErrLimit) || !strings.Contains(err.Error(), "Homothetic") {

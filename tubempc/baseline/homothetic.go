@@ -54,10 +54,11 @@ func homothetic(p tubempc.Problem) (tubempc.Controller, error) {
 
 // endHomothetic adds the terminal set, and the cost of the scalings from stage N on.
 func (t *tube) endHomothetic(beta explicit.Expr, spread *mat.Dense) error {
-	if !t.mayEndWide() {
+	if !t.shape.isZ {
 		return t.endWithinShape(beta, scalar(t.shape.sizeWeight))
 	}
-	// After the horizon, facet i needs β⁺ ≥ λᵢβ with λ = L·1. The largest λᵢ decides for β > 0, and the least for β < 0.
+	// After the horizon, facet i needs β⁺ ≥ λᵢβ with λ = L·1.
+	// The largest λᵢ decides for β > 0, and the least for β < 0.
 	lambda := rowSums(t.shape.l)
 	least, largest := slices.Min(lambda), slices.Max(lambda)
 	t.AddCost(beta, scalar(t.shape.sizeWeight/(1-largest*largest)))

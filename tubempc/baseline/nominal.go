@@ -26,7 +26,8 @@ func Nominal(p tubempc.Problem) (tubempc.Controller, error) {
 	return tubempc.NewController(p, "nominal", firstStep{nominalLaw{first}, nominalLaw{later}})
 }
 
-// undisturbed returns a variant of the problem as a law sees it, without W and V. Its delay is gone too, as a law is given the predicted state.
+// undisturbed returns a variant of the problem as a law sees it, without W and V.
+// Its delay is gone too, as a law is given the predicted state.
 func undisturbed(p tubempc.Problem, change func(*tubempc.Spec)) (tubempc.Problem, error) {
 	calm, err := p.WithDisturbanceScale(0)
 	if err != nil {
@@ -54,7 +55,8 @@ func (l nominalLaw) Step(x []float64, target tubempc.Steady) (move tubempc.Move,
 // firstStep refuses a start that has no plan, and hands over to the law that recovers.
 type firstStep struct{ strict, recovering nominalLaw }
 
-var errNoPlan = fmt.Errorf("%w: even without disturbances, no plan from the start keeps the limits; start nearer the origin, or lengthen the horizon", tubempc.ErrInfeasible)
+var errNoPlan = fmt.Errorf("%w: even without disturbances, no plan from the start keeps the limits; "+
+	"start nearer the origin, or lengthen the horizon", tubempc.ErrInfeasible)
 
 func (l firstStep) Step(x []float64, target tubempc.Steady) (tubempc.Move, tubempc.Law, error) {
 	move, _, err := l.strict.Step(x, target)

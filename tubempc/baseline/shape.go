@@ -33,10 +33,10 @@ const sizeFactor = 30
 
 func (s *shape) facets() int { return len(s.normals) }
 
-// newShape returns Z if it has at most maxFacets facets and room around the origin, and else a simpler shape.
+// newShape returns Z if it is usable and contracts, and else a simpler shape.
 func newShape(m *model, maxFacets int) (*shape, error) {
 	polytope, listed := m.sets.TubeFacets()
-	s := &shape{isZ: listed && isUsable(polytope, maxFacets)}
+	s := &shape{isZ: listed && isUsable(polytope, maxFacets) && contracts(m, polytope)}
 	var err error
 	if !s.isZ {
 		polytope, err = simpleShape(m, maxFacets)
@@ -76,6 +76,17 @@ func newShape(m *model, maxFacets int) (*shape, error) {
 func isUsable(polytope geom.Polyhedron, maxFacets int) bool {
 	_, offsets, err := polytope.Halfspaces()
 	return err == nil && len(offsets) <= maxFacets && slices.Min(offsets) > 0
+}
+
+// contracts reports whether A + BK moves every facet of a usable polytope inwards. Z may not, if the loop is deadbeat.
+func contracts(m *model, polytope geom.Polyhedron) bool {
+	const slowest = 1 - 1e-9 // nearer to 1, the tolerance of the supports decides
+	normals, offsets, err := polytope.Halfspaces()
+	if err != nil {
+		return false
+	}
+	moved, err := supports(polytope, product(fromRows(normals), m.closedLoop(m.sets.K())))
+	return err == nil && floats.Max(floats.DivTo(moved, moved, offsets)) < slowest
 }
 
 // setNormals sets C, and returns the polytope as {e : Ce ≤ 1}.
@@ -145,6 +156,7 @@ const (
 	// boxFactor is how many times wider than Z the box is that bounds a simple shape where no limit does.
 	boxFactor = 2
 	// disturbanceFactor leaves the shape some room to be invariant in, so that rounding cannot lose a plan.
+	// With none, the QP's rows would imply equalities, which its solver cannot tell from a conflict.
 	disturbanceFactor = 1 + 1e-6
 )
 

@@ -22,15 +22,9 @@ type lastSize struct {
 	spread, decay *mat.Dense
 }
 
-// mayEndWide reports whether the last section may be wider than the shape. That needs every wide section to shrink
-// towards it. A simple shape has facets that the disturbance does not push on, and those need not move in.
-func (t *tube) mayEndWide() bool {
-	const slowest = 1 - 1e-9 // nearer to 1 the rounding of L decides
-	return t.shape.isZ && floats.Max(rowSums(t.shape.l)) < slowest
-}
-
 // endWithinShape keeps the last section, whose offsets are 1 + growth, within the shape. The sections after it can
-// then be the shape itself, which is invariant and costs nothing.
+// then be the shape itself, which is invariant and costs nothing. A simple shape needs this end: it has facets
+// that the disturbance does not push on, so a wider section need not shrink.
 func (t *tube) endWithinShape(growth explicit.Expr, weight mat.Matrix) error {
 	t.LessEqual(growth, filled(growth.Len(), 0))
 	t.AddCost(growth, weight)
