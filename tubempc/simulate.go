@@ -133,7 +133,12 @@ func (s Simulation) newRecorder(ctrl Controller, e *engine) (*recorder, error) {
 			return nil, classify(err)
 		}
 	}
-	r.loop = simulation.Loop{Plant: s.truePlant(own), Controller: r.controller, State: r.run.final, Inputs: r.run.before}
+	r.loop = simulation.Loop{
+		Plant:      s.truePlant(own),
+		Controller: r.controller,
+		State:      r.run.final,
+		Inputs:     r.run.before,
+	}
 	return r, nil
 }
 

@@ -22,6 +22,7 @@ func (t *Trajectory) table(from int) table.Table {
 	vectors := func(symbol string, width int, s signal) []table.Column {
 		return vectorColumns(symbol, width, len(reports), t.rows(s, from))
 	}
+	margin := func(step int) float64 { return t.approachAt(step).shownMargin() }
 	outputs := 0
 	if s := &p.spec; s.C != nil || s.D != nil || s.Y.Dim() != 0 || s.tracks() {
 		outputs = p.outputCount()
@@ -35,7 +36,7 @@ func (t *Trajectory) table(from int) table.Table {
 			table.Floats("stage_cost", each(t, from, t.stageCost)).WithHeading("stage cost"),
 			table.Floats("planned_cost", column(reports, func(r ocp.Report) float64 { return r.Cost })).WithHeading("planned cost"),
 			table.Floats("gap", column(reports, func(r ocp.Report) float64 { return r.Gap })).WithScale(t.costScale()),
-			table.Floats("margin", each(t, from, func(step int) float64 { return t.approachAt(step).shownMargin() })).WithScale(t.marginScale()),
+			table.Floats("margin", each(t, from, margin)).WithScale(t.marginScale()),
 			table.Ints("iterations", column(reports, func(r ocp.Report) int { return r.Iterations })),
 			table.Ints("changes", column(reports, func(r ocp.Report) int { return r.Changes })),
 			table.Bools("outside", each(t, from, func(step int) bool { _, found := slices.BinarySearch(t.outside, step); return found })),

@@ -42,7 +42,10 @@ var bindingCases = []bindingCase{
 	{dataset: "quadrotor", tubes: rigidTube, start: climbing, steps: 10, slow: true},
 	{dataset: "quadrotor", tubes: growingTube, start: climbing, steps: 10},
 	{dataset: "dead-time", tubes: rigidTube, setpoint: []float64{2}, steps: 30},
-	{dataset: "dead-time", tubes: growingTube, start: []float64{0.5}, u0: []float64{0.1}, setpoint: []float64{1000}, steps: 30},
+	{
+		dataset: "dead-time", tubes: growingTube, steps: 30,
+		start: []float64{0.5}, u0: []float64{0.1}, setpoint: []float64{1000},
+	},
 	{dataset: "limon", tubes: bothTubes, setpoint: []float64{10}, steps: 30},
 	{dataset: "afti-16", tubes: bothTubes, steps: 20},
 }
@@ -119,23 +122,25 @@ func TestWorstNoiseReachesALimitWithEachFeature(t *testing.T) {
 	for _, unit := range []float64{1, 1e-5, 1e5} {
 		sensor := fmt.Sprintf(`, "V": {"lower": %g, "upper": %g}`, -0.01*unit, 0.004*unit)
 		const delay, rates, growing = `, "delay": 2`, `, "dU": {"lower": -0.6, "upper": 0.9}`, `, "tube": "growing"`
-		for _, keys := range []string{"", delay, rates, growing, delay + rates + growing, sensor, sensor + delay + rates + growing} {
+		const all = delay + rates + growing
+		for _, keys := range []string{"", delay, rates, growing, all, sensor, sensor + all} {
 			for _, side := range []float64{1, -1} {
 				p := lopsidedProblem(unit, side, keys)
 				// With a budget of 0 the plan stays as it is, and the whole margin is in use.
 				for _, budget := range []int{0, 200} {
 					run := attackMargins(p, 1, steps, tubempc.Budget(budget))
 					checkGuarantee(t, run)
+					name := fmt.Sprintf("unit %g, side %g, budget %d%s", unit, side, budget, keys)
 					reached := farthestState(run, side) / unit
 					limit := map[float64]float64{1: 0.8, -1: 0.5}[side]
 					if p.Measurement() == nil && reached < 0.988*limit {
-						t.Errorf("unit %g, side %g, budget %d%s: the state reaches %.4g", unit, side, budget, keys, reached)
+						t.Errorf("%s: the state reaches %.4g", name, reached)
 					}
 					// With V the margins are not tight, but no random sequence may do better.
 					for seed := range 3 {
 						random := must(tubempc.Simulate(run.Controller(), p.Start(), steps, tubempc.VertexNoise(seed)))
 						if farthestState(random, side)/unit > reached+1e-3 {
-							t.Errorf("unit %g, side %g, budget %d%s: seed %d goes farther", unit, side, budget, keys, seed)
+							t.Errorf("%s: seed %d goes farther", name, seed)
 						}
 					}
 				}
@@ -195,8 +200,9 @@ func TestWorstNoiseWithLittleToChoose(t *testing.T) {
 	if !errors.Is(err, tubempc.ErrInvalid) {
 		t.Errorf("a sequence without a controller gives %v", err)
 	}
-	broken := func(int, int) tubempc.Plant { return nil }
-	_, err = tubempc.Simulation{Start: []float64{0, 0}, Steps: 3, Noise: tubempc.WorstNoise(), VaryingPlant: broken}.Run(ctrl)
+	simulation := tubempc.Simulation{Start: []float64{0, 0}, Steps: 3, Noise: tubempc.WorstNoise()}
+	simulation.VaryingPlant = func(int, int) tubempc.Plant { return nil }
+	_, err = simulation.Run(ctrl)
 	if !errors.Is(err, tubempc.ErrInvalid) || !strings.Contains(err.Error(), "the plant panicked") {
 		t.Errorf("a nil plant gives %v", err)
 	}
@@ -227,8 +233,14 @@ func TestASummaryNamesLimitsAndWarnsOfStepsThatWereNotOptimal(t *testing.T) {
 		want []string
 	}{
 		{attackMargins(p, 1, 10), []string{"worst noise: completed\n", "least margin to a limit 0, at "}},
-		{attackMargins(p, 1, 10, tubempc.Budget(0)), []string{"completed, with 9 steps not optimal", "step 1 is the first", "budget"}},
-		{attackMargins(p, 0.95, 10, tubempc.Recover()), []string{"not optimal", "a recovered step", ": velocity ≤ 2 m/s"}},
+		{
+			attackMargins(p, 1, 10, tubempc.Budget(0)),
+			[]string{"completed, with 9 steps not optimal", "step 1 is the first", "budget"},
+		},
+		{
+			attackMargins(p, 0.95, 10, tubempc.Recover()),
+			[]string{"not optimal", "a recovered step", ": velocity ≤ 2 m/s"},
+		},
 	} {
 		for _, want := range c.want {
 			if !strings.Contains(c.run.String(), want) {

@@ -28,7 +28,7 @@ func (l *loop) addFlags(cmd *cobra.Command, steps int, method tubempc.Method) {
 	l.addSetpoint(cmd)
 	flags := cmd.Flags()
 	flags.IntVar(&l.steps, "steps", steps, "the number of steps; with a CSV file as --noise, the default is its rows")
-	flags.StringVar(&l.noise, "noise", "uniform", "none, uniform, vertex, worst, or a CSV file of recorded disturbances")
+	flags.StringVar(&l.noise, "noise", "uniform", "none, uniform, vertex, worst, or a CSV file of disturbances")
 	flags.StringVar(&l.plant, "plant", "", "a problem file whose A and B are the real plant's, while the controller keeps its model")
 	flags.IntVar(&l.seed, "seed", 1, "the seed of the noise")
 	flags.StringVar(&l.method, "controller", method.String(), "safe, paper, exact or explicit")

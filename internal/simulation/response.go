@@ -79,7 +79,8 @@ func (a *lookahead) simulate(choices []choice) [][]float64 {
 }
 
 // response is the closed loop's impulse response at one step: how the excesses change if one factor takes
-// another vertex at that step alone. The indices are the factor, its independent vertex, the steps since, and the limit.
+// another vertex at that step alone.
+// The indices are the factor, its independent vertex, the steps since, and the limit.
 type response [][][][]float64
 
 // responses measures the response at each of some rising steps, about a run that has the given choices and excesses.

@@ -35,7 +35,8 @@ func saturated(gain []float64, bound float64) feedback {
 }
 
 func doubleIntegrator(controller Controller, delay int, start ...float64) Loop {
-	plant := &Plant{A: mat.NewDense(2, 2, []float64{1, 1, 0, 1}), B: mat.NewDense(2, 1, []float64{0.5, 1}), Delay: delay}
+	plant := &Plant{A: mat.NewDense(2, 2, []float64{1, 1, 0, 1}), B: mat.NewDense(2, 1, []float64{0.5, 1})}
+	plant.Delay = delay
 	return Loop{Plant: plant, Controller: controller, State: start, Inputs: make([]float64, delay+1)}
 }
 
@@ -157,7 +158,8 @@ func TestASaturatedLoopIsDrivenAsFarAsByAnySequence(t *testing.T) {
 	const steps = 7
 	sets := NoiseSets{States: 2, W: must(geom.FromBounds([]float64{-0.3, -0.1}, []float64{0.1, 0.25}))}
 	for _, start := range [][]float64{{-6, 1}, {-3, 2}, {4, 0}, {0, -2}, {1, 0.5}} {
-		for _, limit := range []Limit{stateLimit(20, 1, 0), stateLimit(20, -1, 0), stateLimit(20, 0, 1), stateLimit(20, -1, -2)} {
+		for _, row := range [][]float64{{1, 0}, {-1, 0}, {0, 1}, {-1, -2}} {
+			limit := stateLimit(20, row...)
 			loop := doubleIntegrator(saturated([]float64{-0.6, -1.3}, 0.7), 0, start...)
 			limits := []Limit{limit}
 			margins, _, _ := play(loop, must(NewWorst(sets, limits, 1, steps)), limits, steps)

@@ -225,7 +225,8 @@ func (r ComparisonResult) Table() table.Table {
 		p = r.Runs[0].Problem()
 	}
 	list := r.Outcomes
-	t := tabulate("Controllers with "+r.Noise.String(), controllerColumn(list), outcomeColumns(list, p), mishapColumns(list))
+	title := "Controllers with " + r.Noise.String()
+	t := tabulate(title, controllerColumn(list), outcomeColumns(list, p), mishapColumns(list))
 	return t.WithNote(withCaveat(withWarning(lossNote, list), " ", p))
 }
 

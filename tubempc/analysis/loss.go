@@ -47,7 +47,8 @@ func Loss(ctx context.Context, p tubempc.Problem, options ...Option) (LossResult
 			return LossRow{}, err
 		}
 		run, err := s.simulate(ctrl, s.starts[0], noise)
-		pair := outcomes([]string{tubempc.Paper.String(), tubempc.Exact.String()}, []tubempc.Trajectory{run, reference}, 1)
+		names := []string{tubempc.Paper.String(), tubempc.Exact.String()}
+		pair := outcomes(names, []tubempc.Trajectory{run, reference}, 1)
 		return LossRow{pair[0], noise, count, pair[1].Cost}, err
 	})
 	return LossResult{rows, p}, err

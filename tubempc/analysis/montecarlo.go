@@ -55,7 +55,7 @@ type Tally struct {
 }
 
 // MonteCarlo runs several controllers from each start with each noise. Losses need Exact among them.
-// A controller that was designed for a larger W than the problem's may have no plan from some starts, and is then stuck.
+// A controller that was designed for a larger W may have no plan from some starts, and is then stuck.
 //
 // It reads Methods or Controllers, Starts (20 from FeasibleStarts with seed 1), Seeds or Noises
 // (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, KeepTrajectories, With and Progress.
@@ -78,7 +78,8 @@ func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (Mont
 	}
 	noises := s.noisesOr(seeded(tubempc.VertexNoise, defaultSeeds)...)
 	reference := s.reference(controllers)
-	keep := s.keepTrajectories || s.trajectoryBytes()*float64(len(s.starts)*len(noises)*len(controllers)) <= maxKeptBytes
+	bytes := s.trajectoryBytes() * float64(len(s.starts)*len(noises)*len(controllers))
+	keep := s.keepTrajectories || bytes <= maxKeptBytes
 	cases, err := parallel.Map(ctx, len(s.starts)*len(noises), s.progress, func(i int) (_ []MonteCarloRun, err error) {
 		start, noise := i/len(noises), noises[i%len(noises)]
 		runs := make([]tubempc.Trajectory, len(controllers))
@@ -183,6 +184,7 @@ func (r MonteCarloResult) Summary() table.Table {
 	if len(mishaps) > 0 {
 		note += " The columns after the margin count steps."
 	}
+	note = withCaveat(withWarning(note, sums), " ", r.Problem)
 	return tabulate("Monte Carlo summary", []table.Column{
 		table.Strings("controller", collect(list, func(t Tally) string { return t.Controller })),
 		table.Ints("runs", collect(list, func(t Tally) int { return t.Runs })),
@@ -193,7 +195,7 @@ func (r MonteCarloResult) Summary() table.Table {
 		table.Floats("mean_loss", collect(list, func(t Tally) float64 { return t.MeanLoss })).WithHeading("mean loss").AsPercent(),
 		table.Floats("worst_loss", collect(list, func(t Tally) float64 { return t.WorstLoss })).WithHeading("worst loss").AsPercent(),
 		table.Floats("worst_margin", collect(list, func(t Tally) float64 { return t.WorstMargin })).WithHeading("worst margin").WithScale(marginScale(r.Problem)),
-	}, routeColumns(collect(list, func(t Tally) map[tubempc.Route]int { return t.Routes })), mishaps).WithNote(withCaveat(withWarning(note, sums), " ", r.Problem))
+	}, routeColumns(collect(list, func(t Tally) map[tubempc.Route]int { return t.Routes })), mishaps).WithNote(note)
 }
 
 // String prints the summary.

@@ -41,7 +41,8 @@ func TestControllersForOtherSetsAndWeightsGetTheStudysNoiseAndCost(t *testing.T)
 		must(p.Controller(tubempc.Exact)),
 	}
 	names := []string{"exact, W × 0.5", "safe, no W", "safe, R × 10", "safe, other W", "exact"}
-	result := must(analysis.MonteCarlo(t.Context(), p, analysis.Controllers(controllers...), analysis.Starts(p.Start())))
+	start := analysis.Starts(p.Start())
+	result := must(analysis.MonteCarlo(t.Context(), p, analysis.Controllers(controllers...), start))
 
 	for i, run := range result.Runs {
 		if want := names[i%len(names)]; run.Controller != want {
@@ -106,7 +107,8 @@ func TestRoundingIsNoNegativeMargin(t *testing.T) {
 		law := tubempc.LawFunc(func([]float64, tubempc.Steady) (tubempc.Move, error) {
 			return tubempc.Move{Input: []float64{1 + excess}}, nil
 		})
-		result := must(analysis.MonteCarlo(t.Context(), p, analysis.Controllers(must(tubempc.NewController(p, "full", law))),
+		ctrl := must(tubempc.NewController(p, "full", law))
+		result := must(analysis.MonteCarlo(t.Context(), p, analysis.Controllers(ctrl),
 			analysis.Starts(p.Start()), analysis.Steps(1)))
 		near(t, "the worst margin", result.Tallies()[0].WorstMargin, want, 0)
 		for _, text := range []string{csv(result.Table()), csv(result.Summary()), result.Runs[0].Trajectory.String()} {

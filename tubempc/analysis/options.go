@@ -83,7 +83,8 @@ func Methods(methods ...tubempc.Method) Option {
 
 // Controllers gives Comparison, MonteCarlo and SideBySide ready-made controllers in place of Methods, such as those of
 // tubempc.NewController. They must have been built for the study's plant and limits. They may have been designed
-// for another W, V or cost, which their names then say: all get the noise of the study's problem, and are charged its cost.
+// for another W, V or cost, which their names then say.
+// All get the noise of the study's problem, and are charged its cost.
 func Controllers(controllers ...tubempc.Controller) Option {
 	controllers = slices.Clone(controllers)
 	return func(s *settings) error {

@@ -160,7 +160,8 @@ func (r TimingResult) Table() table.Table {
 		table.Floats("allocs", collect(r.Rows, func(t TimingRow) float64 { return t.Allocs })).WithHeading("allocations"),
 		table.Strings("status", collect(r.Rows, func(t TimingRow) string { return t.Status.String() })),
 		table.Floats("spread", collect(r.Rows, func(t TimingRow) float64 { return t.Spread })),
-		table.Ints("notOptimal", collect(r.Rows, func(t TimingRow) int { return t.NotOptimal })).WithHeading("not optimal"),
+		table.Ints("notOptimal", collect(r.Rows, func(t TimingRow) int { return t.NotOptimal })).
+			WithHeading("not optimal"),
 	}).WithNote(withCaveat(strings.Join(note, "\n"), "\n", r.Problem))
 }
 
