@@ -40,7 +40,7 @@ func VertexNoise(seed int) Noise { return Noise{kind: vertexNoise, seed: seed} }
 // copies of the controller, and plays one that breaks a limit or leaves the controller without an input, if it
 // finds any. Otherwise it takes the limits in turn, the nearest first.
 //
-// It is repeatable, but each controller gets other disturbances, and a run takes some hundred to some thousand times
+// It is repeatable, but each controller gets other disturbances, and a run can take thousands of times
 // the work. The search is local, so a run that keeps its limits is evidence and no proof.
 func WorstNoise() Noise { return Noise{kind: worstNoise} }
 

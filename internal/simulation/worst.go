@@ -113,7 +113,11 @@ func (w *Worst) search() []choice {
 	if len(quiet.excesses) == 0 {
 		return quiet.choices
 	}
-	prediction := w.predict(quiet)
+	// Away from its limits a loop is linear and does not change with time, so one impulse tells all.
+	prediction := w.predict(quiet, 1)
+	if !w.holds(prediction) {
+		prediction = w.predict(quiet, w.impulses(len(quiet.excesses)))
+	}
 	for range 2 {
 		attacks := w.tryAttacks(prediction)
 		if quiet.fails() {
@@ -175,9 +179,10 @@ type prediction struct {
 	excesses [][]float64
 }
 
-func (w *Worst) predict(quiet attack) prediction {
+// predict measures the response at up to the given number of steps, evenly spaced.
+func (w *Worst) predict(quiet attack, impulses int) prediction {
 	steps := len(quiet.excesses)
-	p := prediction{stride: (steps-1)/w.impulses(steps) + 1}
+	p := prediction{stride: (steps-1)/impulses + 1}
 	var at []int
 	for step := 0; step < steps; step += p.stride {
 		at = append(at, step)
@@ -223,23 +228,48 @@ func descending(values []float64) []int {
 	return order
 }
 
-// tryAttacks simulates attacks on the limits that are predicted to be nearest, and improves the best.
-func (w *Worst) tryAttacks(p prediction) []attack {
+// bestTarget returns the earliest step at which a limit's excess is predicted to be about its largest.
+func (p prediction) bestTarget(limit int) int {
+	largest := floats.Max(p.excesses[limit])
+	earliest := slices.IndexFunc(p.excesses[limit], func(excess float64) bool { return excess >= largest-sameExcess })
+	return max(earliest, 0) // there is none if the loop has overflowed
+}
+
+// nearestLimits returns those that are predicted to be nearest, of all and of those that are due.
+func (w *Worst) nearestLimits(p prediction) (limits []int) {
 	peaks := make([]float64, len(w.limits))
 	for i := range peaks {
 		peaks[i] = floats.Max(p.excesses[i])
 	}
-	var attacks []attack
 	var due int
 	for place, limit := range descending(peaks) {
 		if !w.attacked[limit] {
 			due++
 		}
-		if place >= limitsTried && (w.attacked[limit] || due > limitsTried) {
-			continue
+		if place < limitsTried || !w.attacked[limit] && due <= limitsTried {
+			limits = append(limits, limit)
 		}
-		earliest := slices.IndexFunc(p.excesses[limit], func(e float64) bool { return e >= peaks[limit]-sameExcess })
-		first := w.aim(p, limit, max(earliest, 0))
+	}
+	return limits
+}
+
+// holds reports whether attacks on the nearest limits, at their best step and at the last, do as predicted.
+func (w *Worst) holds(p prediction) bool {
+	for _, limit := range w.nearestLimits(p) {
+		for _, target := range []int{p.bestTarget(limit), len(p.excesses[limit]) - 1} {
+			if !w.aim(p, limit, target).asPredicted() {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// tryAttacks simulates attacks on the nearest limits, and improves the best.
+func (w *Worst) tryAttacks(p prediction) []attack {
+	var attacks []attack
+	for _, limit := range w.nearestLimits(p) {
+		first := w.aim(p, limit, p.bestTarget(limit))
 		attacks = append(attacks, first)
 		if first.asPredicted() {
 			continue
