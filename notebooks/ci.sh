@@ -7,7 +7,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # How go reports a registry that refuses or is out of reach. Its other complaints are faults of ours.
-refusal='reading https?://.*: [45][0-9][0-9]|Get "https?://|module lookup disabled|git ls-remote|unrecognized import path'
+refusal='reading https?://.*: [45][0-9][0-9]|Get "https?://'
+refusal+='|module lookup disabled|git ls-remote|unrecognized import path'
 fault='checksum mismatch|missing go.sum entry|updates to go.mod needed'
 
 # fetched WHAT FOLDER PACKAGES... downloads what the packages of a module need, and returns 1 if that is refused.
@@ -45,7 +46,8 @@ install_jupyter() {
     return 0
   fi
   if [ "$(id -u)" = 0 ] && command -v apt-get >/dev/null && apt-get update >"$log" 2>&1 &&
-    DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends jupyter-core jupyter-nbconvert >"$log" 2>&1; then
+    DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
+      jupyter-core jupyter-nbconvert >"$log" 2>&1; then
     return 0
   fi
   echo "Skipped the notebooks in GoNB, as Jupyter cannot be installed: $(tail -n 1 "$log")"

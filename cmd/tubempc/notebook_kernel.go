@@ -150,8 +150,8 @@ func (c kernelCache) buildAll(ctx context.Context, cmd *cobra.Command, packages 
 			return ctx.Err()
 		}
 		if err != nil {
-			return fmt.Errorf("cannot build %s: %w\nMend that and run this again, or put a %[1]s of your own on the PATH",
-				path.Base(pkg), err)
+			return fmt.Errorf("cannot build %s: %w\n"+
+				"Mend that and run this again, or put a %[1]s of your own on the PATH", path.Base(pkg), err)
 		}
 	}
 	return nil

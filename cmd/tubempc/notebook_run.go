@@ -103,8 +103,8 @@ func selectNotebooks(folder string, names []string) ([]string, error) {
 		if !isNotebook(path) {
 			at := slices.IndexFunc(all, func(file string) bool { return slices.Contains(notebookNames(file), name) })
 			if at < 0 {
-				return nil, fmt.Errorf("there is no notebook %q; give an .ipynb file, or the number or name of one of\n  %s",
-					name, strings.Join(all, "\n  "))
+				return nil, fmt.Errorf("there is no notebook %q; "+
+					"give an .ipynb file, or the number or name of one of\n  %s", name, strings.Join(all, "\n  "))
 			}
 			path = filepath.Join(folder, all[at])
 		}

@@ -190,7 +190,9 @@ func TestNotebookUsesWhatIsInstalled(t *testing.T) {
 	}{
 		"registered":           {func(w workstation) { w.register("jupyter") }, "goimports gopls", "with [mine]"},
 		"registered elsewhere": {func(w workstation) { w.register("gonb") }, "goimports gopls", "/home/gonb:mine]"},
-		"registered but gone":  {func(w workstation) { w.remove(w.register("jupyter")) }, "gonb goimports gopls", cache},
+		"registered but gone": {func(w workstation) {
+			w.remove(w.register("jupyter"))
+		}, "gonb goimports gopls", cache},
 		"only on the PATH": {func(w workstation) {
 			w.script(filepath.Join(w.bin, "gonb"), "echo my own")
 			w.script(filepath.Join(w.bin, "gopls"), "")

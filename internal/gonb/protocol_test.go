@@ -102,7 +102,8 @@ func TestShowSpeaksGoNBsProtocol(t *testing.T) {
 	}
 
 	text := find("a < b")
-	if page, _ := text.Data[protocol.MIMETextHTML].(string); !strings.Contains(page, "a &lt; b") || text.DisplayID != "" {
+	page, _ := text.Data[protocol.MIMETextHTML].(string)
+	if !strings.Contains(page, "a &lt; b") || text.DisplayID != "" {
 		t.Errorf("the text is %+v", text)
 	}
 

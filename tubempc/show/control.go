@@ -49,8 +49,8 @@ func Slider[T int | float64](label string, value *T, low, high, step T) Control 
 		if *value >= low && *value <= high && offStep <= rounding*float64(step) {
 			return nil
 		}
-		return fmt.Errorf("the slider %q starts at %v; start it at %v plus a whole number of steps of %v, and at most at %v",
-			label, *value, low, step, high)
+		return fmt.Errorf("the slider %q starts at %v; "+
+			"start it at %v plus a whole number of steps of %v, and at most at %v", label, *value, low, step, high)
 	}
 	c.text = func() string { return fmt.Sprint(*value) }
 	c.element = func() string {
@@ -81,11 +81,13 @@ func Dropdown[T comparable](label string, value *T, options ...T) Control {
 		}()
 		for _, option := range options {
 			if !slices.Contains(options, option) {
-				return fmt.Errorf("the drop-down %q has the option %v, which does not equal itself; leave it out", label, option)
+				return fmt.Errorf("the drop-down %q has the option %v, which does not equal itself; leave it out",
+					label, option)
 			}
 		}
 		if !slices.Contains(options, *value) {
-			return fmt.Errorf("the drop-down %q starts at %v; start it at one of its options, %v", label, *value, options)
+			return fmt.Errorf("the drop-down %q starts at %v; start it at one of its options, %v",
+				label, *value, options)
 		}
 		return nil
 	}

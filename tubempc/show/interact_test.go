@@ -75,7 +75,8 @@ func reader(groups ...[]string) func(displayData, func(commValue)) {
 func TestSlidersRedrawTheNewestSetting(t *testing.T) {
 	s := notebookIn(t, reader(
 		[]string{`{"serial":1,"values":[0.3,0]}`},
-		[]string{`{"serial":2,"values":[0.4,1]}`, `{"serial":4,"values":[0.6,9]}`, `{"serial":3,"values":[0.5,1]}`, "rubbish"},
+		[]string{`{"serial":2,"values":[0.4,1]}`, `{"serial":4,"values":[0.6,9]}`,
+			`{"serial":3,"values":[0.5,1]}`, "rubbish"},
 		[]string{`{"serial":5,"values":[0.6,5],"done":true}`},
 	))
 	if got, want := play(), []string{"0.3 2", "0.3 0", "0.6 5"}; !slices.Equal(got, want) {
@@ -85,7 +86,8 @@ func TestSlidersRedrawTheNewestSetting(t *testing.T) {
 	if s.page() != want || s.status != 0 {
 		t.Errorf("got %q and status %d, want %q", s.page(), s.status, want)
 	}
-	if !slices.ContainsFunc(s.published, func(d displayData) bool { return d.Data["text/plain"] == "Error: no steps" }) {
+	isError := func(d displayData) bool { return d.Data["text/plain"] == "Error: no steps" }
+	if !slices.ContainsFunc(s.published, isError) {
 		t.Error("the error was not displayed")
 	}
 }
