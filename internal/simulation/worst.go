@@ -102,42 +102,6 @@ func (w *Worst) Next(loop Loop) Noise {
 	return noise
 }
 
-// attack is a sequence of choices whose last step is the target, with what came of it.
-type attack struct {
-	limit     int
-	choices   []choice
-	excesses  [][]float64 // by step and limit
-	predicted float64     // the excess at the target, if the loop were linear
-}
-
-// fails reports whether the loop ends before the attack does.
-func (a attack) fails() bool { return len(a.excesses) < len(a.choices) }
-
-// breaksAndFails reports whether the loop ends with a broken limit.
-func (a attack) breaksAndFails() bool {
-	return a.fails() && len(a.excesses) > 0 && floats.Max(a.excesses[len(a.excesses)-1]) > negligible
-}
-
-// excess returns that of the limit at the target. An attack that does not get there has the largest.
-func (a attack) excess() float64 {
-	if a.fails() {
-		return math.Inf(1)
-	}
-	return a.excesses[len(a.choices)-1][a.limit]
-}
-
-// asPredicted reports whether the loop was linear along the attack, so that no other vertices would do better.
-func (a attack) asPredicted() bool { return math.Abs(a.excess()-a.predicted) <= negligible }
-
-// peak returns the largest excess of a limit over some steps.
-func peak(excesses [][]float64, limit int) float64 {
-	largest := math.Inf(-1)
-	for _, row := range excesses {
-		largest = max(largest, row[limit])
-	}
-	return largest
-}
-
 // search returns the choices of the next attack, which has at least one step.
 func (w *Worst) search() []choice {
 	left := w.steps - w.start.Step
@@ -149,7 +113,11 @@ func (w *Worst) search() []choice {
 	if len(quiet.excesses) == 0 {
 		return quiet.choices
 	}
-	prediction := w.predict(quiet)
+	// Away from its limits a loop is linear and does not change with time, so one impulse tells all.
+	prediction := w.predict(quiet, 1)
+	if !w.holds(prediction) {
+		prediction = w.predict(quiet, w.impulses(len(quiet.excesses)))
+	}
 	for range 2 {
 		attacks := w.tryAttacks(prediction)
 		if quiet.fails() {
@@ -211,9 +179,10 @@ type prediction struct {
 	excesses [][]float64
 }
 
-func (w *Worst) predict(quiet attack) prediction {
+// predict measures the response at up to the given number of steps, evenly spaced.
+func (w *Worst) predict(quiet attack, impulses int) prediction {
 	steps := len(quiet.excesses)
-	p := prediction{stride: (steps-1)/w.impulses(steps) + 1}
+	p := prediction{stride: (steps-1)/impulses + 1}
 	var at []int
 	for step := 0; step < steps; step += p.stride {
 		at = append(at, step)
@@ -259,23 +228,48 @@ func descending(values []float64) []int {
 	return order
 }
 
-// tryAttacks simulates attacks on the limits that are predicted to be nearest, and improves the best.
-func (w *Worst) tryAttacks(p prediction) []attack {
+// bestTarget returns the earliest step at which a limit's excess is predicted to be about its largest.
+func (p prediction) bestTarget(limit int) int {
+	largest := floats.Max(p.excesses[limit])
+	earliest := slices.IndexFunc(p.excesses[limit], func(excess float64) bool { return excess >= largest-sameExcess })
+	return max(earliest, 0) // there is none if the loop has overflowed
+}
+
+// nearestLimits returns those that are predicted to be nearest, of all and of those that are due.
+func (w *Worst) nearestLimits(p prediction) (limits []int) {
 	peaks := make([]float64, len(w.limits))
 	for i := range peaks {
 		peaks[i] = floats.Max(p.excesses[i])
 	}
-	var attacks []attack
 	var due int
 	for place, limit := range descending(peaks) {
 		if !w.attacked[limit] {
 			due++
 		}
-		if place >= limitsTried && (w.attacked[limit] || due > limitsTried) {
-			continue
+		if place < limitsTried || !w.attacked[limit] && due <= limitsTried {
+			limits = append(limits, limit)
 		}
-		earliest := slices.IndexFunc(p.excesses[limit], func(e float64) bool { return e >= peaks[limit]-sameExcess })
-		first := w.aim(p, limit, max(earliest, 0))
+	}
+	return limits
+}
+
+// holds reports whether attacks on the nearest limits, at their best step and at the last, do as predicted.
+func (w *Worst) holds(p prediction) bool {
+	for _, limit := range w.nearestLimits(p) {
+		for _, target := range []int{p.bestTarget(limit), len(p.excesses[limit]) - 1} {
+			if !w.aim(p, limit, target).asPredicted() {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// tryAttacks simulates attacks on the nearest limits, and improves the best.
+func (w *Worst) tryAttacks(p prediction) []attack {
+	var attacks []attack
+	for _, limit := range w.nearestLimits(p) {
+		first := w.aim(p, limit, p.bestTarget(limit))
 		attacks = append(attacks, first)
 		if first.asPredicted() {
 			continue
@@ -340,62 +334,4 @@ func (w *Worst) choose(attacks []attack, quiet attack) (best attack, ok bool) {
 		w.broken[i] = w.broken[i] || peak(best.excesses, i) > failing
 	}
 	return best, true
-}
-
-// change is another vertex for one factor at one step of an attack, with what it alone adds to the excess.
-type change struct {
-	step, factor, vertex int
-	gain                 float64
-}
-
-// improve changes an attack's vertices for as long as its excess grows.
-func (w *Worst) improve(a attack) attack {
-	for range maxImprovements {
-		better, ok := w.applyBest(a, w.changes(a))
-		if !ok {
-			break
-		}
-		a = better
-		if a.fails() {
-			break
-		}
-	}
-	return a
-}
-
-// changes lists those in an attack's last steps that would each raise its excess, the best first.
-func (w *Worst) changes(a attack) []change {
-	length := len(a.choices)
-	var steps []int
-	for step := length - w.impulses(min(length, maxImpulses)); step < length; step++ {
-		steps = append(steps, step)
-	}
-	var changes []change
-	for k, r := range w.responses(a.choices, a.excesses, steps) {
-		for f := range w.factors {
-			vertex, gain := w.bestVertex(r, f, length-1-steps[k], a.limit)
-			if gain > negligible && vertex != a.choices[steps[k]][f] {
-				changes = append(changes, change{step: steps[k], factor: f, vertex: vertex, gain: gain})
-			}
-		}
-	}
-	slices.SortStableFunc(changes, func(a, b change) int { return cmp.Compare(b.gain, a.gain) })
-	return changes
-}
-
-// applyBest tries all changes together, then the better half, and so on, as their gains need not add up.
-// It returns the best attack of those, or false if none is better than a.
-func (w *Worst) applyBest(a attack, changes []change) (best attack, ok bool) {
-	best = a
-	for count := len(changes); count > 0; count /= 2 {
-		trial := attack{limit: a.limit, choices: slices.Clone(a.choices)}
-		for _, c := range changes[:count] {
-			trial.choices[c.step] = trial.choices[c.step].with(c.factor, c.vertex)
-		}
-		trial.excesses = w.simulate(trial.choices)
-		if trial.excess() > best.excess()+negligible {
-			best, ok = trial, true
-		}
-	}
-	return best, ok
 }
