@@ -10,7 +10,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 )
 
-// Spec states a problem, with the keys of a problem file. A, B, Q, R and N are required.
+// Spec states a problem, with the keys of a problem file. It needs a plant, a cost and N.
 type Spec struct {
 	Name, Description, Source string
 
@@ -64,9 +64,84 @@ type Spec struct {
 	// Cm is C by default, or the identity if only that fits V. L is a Kalman gain by default.
 	V     geom.Polyhedron
 	Cm, L mat.Matrix
+
+	// OperatingPoint is the steady state that the matrices act on deviations from. All else is absolute.
+	OperatingPoint OperatingPoint
+	// Drift is added to x⁺ or, with Ts, to ẋ.
+	Drift []float64
+	// Bw is in place of E for a disturbance that is added to ẋ, and held over a step. It needs Ts.
+	Bw mat.Matrix
+	// Transfer is in place of A, B, C and D, with a row for each output. It needs Ts. The controller is given y, and
+	// starts at rest. W is then added to the inputs.
+	Transfer [][]TransferFunction
+	// TimeUnit is the unit of Ts: "s" by default.
+	TimeUnit string
+
+	// OutputWeight adds (y − r)'·OutputWeight·(y − r) to each stage's cost. Q and R are then zero by default.
+	OutputWeight mat.Matrix
+	// StageP is in place of P: the last state costs what the state of a stage does. It needs NoTerminal.
+	StageP bool
+	// The soft limits among those of X, Y, XU and DU.
+	SoftX, SoftY, SoftXU, SoftDU Softness
+	// ControlHorizon is the number of free moves: N by default. After them the plan follows the LQR law or,
+	// with NoTerminal, holds its input.
+	ControlHorizon int
+
+	// Measured disturbances d add Bd·d to x⁺ and Dd·d to y. Ts samples Bd as it does B.
+	// Without MeasuredDisturbance, nothing is guaranteed against d.
+	Bd, Dd                             mat.Matrix
+	MeasuredDisturbance                DisturbanceBounds
+	DisturbanceNames, DisturbanceUnits []string
+	// Preview is the number of steps, from the present one on, that the controller is told of, or WholeHorizon.
+	// By default it is told the present values alone.
+	Preview int
+	// Scenario has the references, the true d, the moving bounds and the prices of a simulation.
+	Scenario Scenario
 }
 
+// OperatingPoint has the state, input, output and measured disturbance of a steady state.
+// A part that is left out is zero, but Y is then Cx + Du + Dd·d.
+type OperatingPoint struct {
+	X, U, Y, D []float64
+}
+
+// TransferFunction is e^(−Delay·s)·Num(s)/Den(s), with the highest power of s first. The zero value is 0.
+type TransferFunction struct {
+	Num, Den []float64
+	Delay    float64 // in the unit of Ts
+}
+
+// Softness has the weights of soft limits: a plan may pass one, and pays weight × excess² at each stage that does.
+// A weight of 0 leaves a limit hard, and a single weight serves for all. Give one of the two lists.
+type Softness struct {
+	// ByCoordinate is for a box, and has a weight for both bounds of each coordinate.
+	ByCoordinate []float64
+	// ByRow has a weight for each row of the set's Halfspaces.
+	ByRow []float64
+}
+
+// DisturbanceBounds has, for each measured disturbance, its range, the most that it changes in a step,
+// and how far a measurement or a forecast may be from the truth. Change is the whole range by default, and Error 0.
+type DisturbanceBounds struct {
+	Lower, Upper, Change, Error []float64
+}
+
+// WholeHorizon is the Preview of all that a plan can use.
+const WholeHorizon = -1
+
+// Scenario has signals by name, each with a value for each step. The last value holds for ever. The names are
+//
+//	r1, r2, …    the reference for y
+//	ur1, …       the reference for u, which is the steady input by default
+//	d1, …        the measured disturbances
+//	price1, …    each stage also costs price'u
+//	x1.lower, u2.upper, y1.upper, …    a bound, in place of the problem's
+//
+// The problem's own names serve too, as in "room.lower", "room.reference", "heat.price" and "outdoor".
+type Scenario map[string][]float64
+
 // Setpoint is the value that the outputs should take from a step on. Steps count from 0.
+// NaN marks an output that is not tracked, and must do so in every setpoint of a problem.
 type Setpoint struct {
 	Step  int
 	Value []float64
