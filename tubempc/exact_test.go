@@ -68,7 +68,7 @@ func checkPlanIsFeasible(t *rapid.T, sets TubeSets, x []float64, move Move) {
 }
 
 func TestExactAgreesWithADenseSolver(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		sets := d.sets(t, 1+d.IntN(4), 1+d.IntN(2))
 		exact := must(sets.Controller(Exact))

@@ -25,7 +25,7 @@ func TestRegionsTileTheFeasibleSet(t *testing.T) {
 
 func TestExplicitAgreesWithExact(t *testing.T) {
 	const farthestCorner = 1e4 // far past this, the exact controller reports too few digits to keep the limits
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		n := 1 + min(d.IntN(6), 1)
 		p := d.sets(t, n, 1+d.IntN(6)/5).Problem()

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"os"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -196,7 +195,7 @@ func checkFeasibility(t *testing.T, from, problems int) {
 }
 
 func TestSweepOfFeasibility(t *testing.T) {
-	if os.Getenv("TUBEMPC_SWEEP") == "" {
+	if !sweeping() {
 		t.Skip("set TUBEMPC_SWEEP=1")
 	}
 	checkFeasibility(t, *feasibilityFrom, *feasibilityProblems)

@@ -300,7 +300,7 @@ func TestSolvesAgreeWithTheDefinition(t *testing.T) {
 			}
 		}
 	})
-	if compared < 50 {
+	if compared < expected(50) {
 		t.Errorf("only %d solves were compared", compared)
 	}
 }
@@ -361,7 +361,7 @@ func TestARecoveredPlanKeepsTheInputsLimits(t *testing.T) {
 			}
 		}
 	})
-	if recovered < 30 {
+	if recovered < expected(30) {
 		t.Errorf("only %d steps were recovered", recovered)
 	}
 }

@@ -19,7 +19,7 @@ import (
 )
 
 func TestALoadedControllerGoesOnBitForBit(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		sets := d.sets(t, 1+d.IntN(4), 1+d.IntN(2))
 		var maps ExplicitStageMap

@@ -81,7 +81,7 @@ func projectDense(sets TubeSets, stage Stage, target, x []float64) ([]float64, e
 }
 
 func TestStageMapsEqualTheQPSolver(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		sets := d.sets(t, 1+min(d.IntN(6), 1), 1+d.IntN(6)/5)
 		n, m := sets.Problem().Dims()
@@ -118,7 +118,7 @@ func planDistance(a, b Plan) float64 {
 }
 
 func TestXiConvergesToTheExactSolution(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		sets := d.sets(t, 1+d.IntN(3), 1+d.IntN(2))
 		maps := must(sets.StageMap(MaxRegions(d.IntN(2) * 200)))

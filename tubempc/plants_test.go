@@ -16,7 +16,10 @@ import (
 	"github.com/tubempc/tubempc/internal/testseed"
 )
 
-func TestMain(m *testing.M) { testseed.Main(m) }
+func TestMain(m *testing.M) {
+	setFlag("rapid.shrinktime", "0s") // a problem is drawn from one seed, and a smaller seed is no simpler
+	testseed.Main(m)
+}
 
 func must[Value any](value Value, err error) Value {
 	if err != nil {

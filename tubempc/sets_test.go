@@ -35,7 +35,7 @@ func TestSetsOfTheCaseStudy(t *testing.T) {
 
 func TestSetsAreInvariantAndAdmissible(t *testing.T) {
 	const tolerance = 1e-8
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		sets := d.sets(t, 1+d.IntN(4), 1+d.IntN(2))
 		p, z := sets.Problem(), sets.Tube()
@@ -142,7 +142,7 @@ func TestSamplingAnOscillator(t *testing.T) {
 }
 
 func TestOtherUnitsGiveTheSameClosedLoop(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	checkSlow(t, func(t *rapid.T) {
 		d := newDice(t)
 		n := 2 + d.IntN(2)
 		// ε is absolute, so it has to suit the smallest unit.

@@ -173,7 +173,7 @@ func TestWithoutATerminalSetTheTextbookQPIsSolved(t *testing.T) {
 			t.Fatalf("the condensed QP gives %v, want %v", got, u)
 		}
 	})
-	if compared < 40 {
+	if compared < expected(40) {
 		t.Errorf("only %d solves were compared", compared)
 	}
 }
