@@ -27,6 +27,9 @@ const (
 	// roundoff bounds the relative error of a short sum of products. A unit row is
 	// dependent if what the active rows leave of it is no more than this.
 	roundoff = 2e-14
+	// maxMagnification caps how far nearly dependent active rows may widen the violation that counts as rounding.
+	// They magnify rounding without bound, and would excuse a row that is plainly broken.
+	maxMagnification = 1e6
 	// stepsPerRow caps the iteration, which seldom adds a row more than twice.
 	stepsPerRow = 50
 	// maxRotations is the number of dropped rows after which Resume factors afresh.
@@ -138,8 +141,8 @@ func (p *Projector) iterate() Status {
 		if row < 0 {
 			return Optimal
 		}
-		if !p.activate(row, length) {
-			return Infeasible
+		if status := p.activate(row, length); status != Optimal {
+			return status
 		}
 	}
 	return Stalled
@@ -175,8 +178,8 @@ func (p *Projector) mostViolated(tolerance float64) int {
 }
 
 // activate raises the multiplier of a violated row until the row holds, dropping each
-// active row whose multiplier reaches zero on the way. It reports false if nothing helps.
-func (p *Projector) activate(row int, length float64) bool {
+// active row whose multiplier reaches zero on the way. Optimal says that the search can go on.
+func (p *Projector) activate(row int, length float64) Status {
 	a := p.rows[row*p.n : (row+1)*p.n]
 	for weight := 0.0; ; {
 		distance, size := p.decompose(a)
@@ -184,14 +187,15 @@ func (p *Projector) activate(row int, length float64) bool {
 		dependent := distance <= noise || len(p.Active) == p.n
 		violation := kernel.Dot(a, p.Point) - p.offsets[row]
 		step, leaving := p.ratioTest(noise)
-		if dependent && weight == 0 {
-			tolerance := noise * length
-			if leaving < 0 {
-				tolerance += p.Conflict * length
-			}
-			if violation <= tolerance+p.Slack*size {
+		// To add a row that the active ones all but span would move the point far for a violation that is forgiven.
+		if blur := noise + p.Conflict*min(size, maxMagnification); weight == 0 && (dependent || distance <= blur) {
+			_, givesWay := p.ratioTest(blur)
+			if violation <= p.forgiven(min(size, maxMagnification), length, givesWay < 0) {
 				p.skipped = append(p.skipped, row)
-				return true
+				return Optimal
+			}
+			if dependent && leaving < 0 && violation <= p.forgiven(size, length, true) {
+				return Stalled // the row is broken, but the certificate would be rounding
 			}
 		}
 		if dependent && leaving < 0 {
@@ -199,7 +203,7 @@ func (p *Projector) activate(row int, length float64) bool {
 				p.setWeight(j, -p.inRows[j])
 			}
 			p.Active, p.Weights = append(p.Active, row), append(p.Weights, 1)
-			return false
+			return Infeasible
 		}
 		if !dependent {
 			if full := max(0, violation) / (distance * distance); full <= step {
@@ -214,10 +218,20 @@ func (p *Projector) activate(row int, length float64) bool {
 		if leaving < 0 {
 			p.add(row, weight, distance)
 			p.solveActive() // afresh, so that errors do not pile up
-			return true
+			return Optimal
 		}
 		p.drop(leaving)
 	}
+}
+
+// forgiven returns the violation that a row may keep if the active rows span it, and magnify rounding by size.
+// inConflict says that no active row can give way to it.
+func (p *Projector) forgiven(size, length float64, inConflict bool) float64 {
+	tolerance := (roundoff*length + p.Slack) * size
+	if inConflict {
+		tolerance += p.Conflict * length
+	}
+	return tolerance
 }
 
 // decompose fills inQ, inRows and residual for the row a. It returns the length of
