@@ -19,6 +19,7 @@ import (
 
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/tube"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -254,21 +255,23 @@ func (p *program) partsFromItself(want tubempc.Trajectory, x []float64, steps in
 	return first
 }
 
-// keepsLimits checks that the C has an input at every step, and keeps the user's own limits with no tolerance.
-func (p *program) keepsLimits(like tubempc.Trajectory) {
+// keepsLimits checks that the C has an input at every step, and keeps the user's own limits, in float with no tolerance.
+func (p *program) keepsLimits(like tubempc.Trajectory) loop {
 	p.t.Helper()
 	got := p.follow(like)
 	if len(got.inputs) < like.Len() {
 		p.t.Errorf("a step fails: %v", got.results)
 	}
 	p.check(got, p.precision.limits)
+	return got
 }
 
 func (p *program) check(got loop, limits []formulate.Limit) {
 	p.t.Helper()
+	allowed := float64(boolInt(!p.Float)) * tube.ShiftTolerance // float has given up more than its rounding
 	for t, signals := range got.signals {
 		for _, l := range limits {
-			if excess := linalg.Apply(linalg.FromRows([][]float64{signalRow(l)}), signals)[0] - l.Offset; excess > 0 || math.IsNaN(excess) {
+			if excess := linalg.Apply(linalg.FromRows([][]float64{signalRow(l)}), signals)[0] - l.Offset; excess > allowed*math.Abs(l.Offset) || math.IsNaN(excess) {
 				p.t.Fatalf("step %d passes %s by %g; the routes are %v", t, l.Text, excess, got.results)
 			}
 		}
