@@ -115,7 +115,7 @@ var solverFiles = []string{
 	"prelude.c", "vector.c",
 	"root.c", "polygon.c", "qr.c", "descent.c", "wolfe.c", "search.c", // the nearest point of Z
 	"horizon.c", "rows.c", "rollout.c", "decoupled.c", "constraints.c", // the QPs
-	"workingset.c", "subproblem.c", "activeset.c", // their solver
+	"workingset.c", "subproblem.c", "certificate.c", "careful.c", "activeset.c", // their solver
 	"piecewise.c", "aladin.c", // Algorithm 1
 	"plan.c", "safe.c", "paper.c", "lookup.c", // the controllers
 	"signals.c", "engine.c", // the interface

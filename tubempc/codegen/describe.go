@@ -62,18 +62,18 @@ func (g *generator) describeSizes() {
 	d.count("INPUTS", "The inputs.", model.Inputs)
 	d.count("STAGE", "The entries of a stage (q, v).", model.Stage)
 	d.count("THETAS", "The variables theta of the steady state.", model.Thetas)
-	d.count("START", "The entries of (q0, theta).", model.States+model.Thetas)
-	d.count("FREE_START", "The variables w that decide (q0, theta).", h.Start.Size)
-	d.count("HEAD", "The variables that a set constraint may see.", boolInt(g.features["SEARCH"])*model.States)
+	d.count("FIRST_SIZE", "The entries of (q0, theta).", model.States+model.Thetas)
+	d.count("W_SIZE", "The variables w that decide (q0, theta).", h.Start.Size)
+	d.count("START", "The variables that a set constraint may see.", boolInt(g.features["SEARCH"])*model.States)
 	d.count("HORIZON", "The stages of a plan.", h.Stages)
 	d.count("DELAY_STEPS", "The steps until an input acts.", g.Design.Delay)
 	d.count("BUDGET", "The changes of the working set in a step that has a plan to fall back on.", g.budget())
-	d.count("START_HEAD", "The variables w that the tube constraint sees.", h.Start.InZ)
+	d.count("IN_Z", "The variables w that the tube constraint sees.", h.Start.InZ)
 
 	variables := h.Start.Size + h.Stages*model.Inputs
 	rows := len(model.SteadyRows.Rows) + h.Stages*len(model.StageRows.Rows) + len(model.TerminalRows.Rows)
-	capacity, softCapacity := min(variables, rows), min(max(leastSoftRows, 2*variables), rows)
-	d.count("CAPACITY", "The most rows that can be independent.", capacity)
+	capacity, softCapacity := min(variables, rows+h.Start.InZ), min(max(leastSoftRows, 2*variables), rows)
+	d.count("CAPACITY", "The most rows and cutting planes that can be independent.", capacity)
 	d.count("CHANGES", "More changes than a solve from nothing needs unless it cycles.", activeset.ChangesToSolve(variables))
 	d.count("SOFT_CAPACITY", "The most rows that can be active in recovery.", softCapacity)
 	d.count("SOFT_CHANGES", "More changes than recovery needs unless it cycles.", activeset.ChangesToSolve(min(rows, activeset.ReservedRows)))
@@ -83,8 +83,10 @@ func (g *generator) describeSizes() {
 	// Only the header has these.
 	d.counts["SLOTS"] = slots
 	d.counts["SLACKS"] = boolInt(g.features["RECOVER"]) * slots
+	d.counts["CAREFUL_SLOTS"] = boolInt(g.features["CAREFUL"]) * slots
+	d.counts["CAREFUL_MOVES"] = boolInt(g.features["CAREFUL"]) * h.Stages * model.Inputs
 	d.counts["TRIANGLE"] = slots * (slots - 1) / 2
-	d.counts["WIDTH"] = d.counts["HEAD"] + 1
+	d.counts["WIDTH"] = d.counts["START"] + 1
 	d.counts["CORRAL"] = model.States + 1
 	d.counts["NODES"] = h.Stages + 1
 	d.counts["PLAN"] = (h.Stages + 1) * model.Stage

@@ -19,6 +19,8 @@ func (g *generator) describeFeatures() {
 	safe := !paper && !lookup
 	iterates := c.Iterations() > 0
 	online := safe || c.Recovers() || g.ExactGuess || lookup && (g.Float || g.tree.hasGaps())
+	// In float the careful method would add a fifth to the flash. It is kept where a stall is likely, or costly.
+	careful := !g.Float || w.Tracking || c.Recovers() || c.Method() == tubempc.Exact
 	g.features = features{
 		"SINGLE":      g.Float,
 		"PAPER":       paper,
@@ -26,6 +28,7 @@ func (g *generator) describeFeatures() {
 		"ONLINE":      online,   // the solver serves the whole horizon
 		"ALADIN":      iterates, // it serves the stages of Algorithm 1
 		"SOLVER":      online || iterates,
+		"CAREFUL":     careful,
 		"SEARCH":      online && model.FreeStart || iterates,
 		"RIGID":       model.FreeStart,
 		"MONITOR":     safe && len(g.Setup.Disturbances.Offsets) > 0,
@@ -51,6 +54,9 @@ func (g *generator) describeFlags() {
 	d.flag("MONITOR", "Whether a step checks that the last disturbance was within W.", f["MONITOR"])
 	d.flag("ONLY_SHIFTS", "Whether a step that has a plan just follows it.", f["ONLY_SHIFTS"])
 	d.flag("RECOVERS", "Whether a step with no plan gives an input all the same.", f["RECOVER"])
+	d.flag("HAS_SLACKS", "Whether any QP has soft rows.", f["RECOVER"])
+	d.flag("CAREFUL", "Whether the careful method takes over where rounding stalls the fast one.", f["CAREFUL"])
+	d.flag("EXACT_METHOD", "Whether a step fails unless its plan is certified optimal.", g.ctrl.Method() == tubempc.Exact)
 	d.flag("OBSERVER", "Whether there is an observer.", f["OBSERVER"])
 	d.flag("UPDATED", "Whether the cost has linear terms, which change from step to step.", model.Updated)
 }

@@ -10,7 +10,7 @@ import (
 func (g *generator) describeRecovery() {
 	d, model := &g.data, g.Horizon.Model
 	if !g.features["RECOVER"] {
-		for _, name := range []string{"stage_softness", "terminal_softness", "recovery_offsets", "recovery_scales"} {
+		for _, name := range []string{"recovery_stage_softness", "recovery_terminal_softness", "recovery_offsets", "recovery_scales"} {
 			d.reals(name, unusedData)
 		}
 		d.reals("recovery_center", unusedData)
@@ -21,14 +21,14 @@ func (g *generator) describeRecovery() {
 	scales := linalg.Divided(model.StageRows.Scales, h.Model.StageRows.Scales)
 	stage := g.softness(g.Recovery.Stage, h.Stages-1)
 	terminal := g.softness(g.Recovery.Terminal, h.Stages)
-	d.reals("stage_softness", "The softness of each stage row in recovery. That of the input and its rate is 0.", stage)
-	d.reals("terminal_softness", "The softness of each terminal row.", terminal)
+	d.reals("recovery_stage_softness", "The softness of each stage row in recovery. That of the input and its rate is 0.", stage)
+	d.reals("recovery_terminal_softness", "The softness of each terminal row.", terminal)
 	d.reals("recovery_offsets", "The offsets of the stage rows in recovery.", each(unpadded(h.Model.StageRows.Offsets, len(scales)), func(offsets []float64) []float64 { return linalg.Divided(offsets, scales) })...)
 	d.reals("recovery_scales", "Turns the excess of each into a share of that offset.", scales)
 	d.reals("recovery_center", "Is start_center for q0 = x.", h.Start.Center.Rows()...)
 	basis := slices.Repeat([][]float64{nil}, model.States+model.Thetas)
 	copy(basis, h.Start.Basis.Rows())
-	d.reals("recovery_basis", "Is start_basis for q0 = x, which leaves the head no part.", each(basis, func(row []float64) []float64 { return append(make([]float64, g.Horizon.Start.InZ), row...) })...)
+	d.reals("recovery_basis", "Is start_basis for q0 = x, which leaves the start no part.", each(basis, func(row []float64) []float64 { return append(make([]float64, g.Horizon.Start.InZ), row...) })...)
 }
 
 // leastSingleSoftness is the least softness of a row in float, as a share of its squared norm. With less its pivot would be rounding.

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/aladin"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/nearest"
 	"github.com/tubempc/tubempc/internal/polygon"
 )
@@ -49,6 +50,7 @@ func (g *generator) describeSets() {
 	d.reals("set_work", "About how many multiplications a support point of each set takes.", each(sets, func(z set) float64 { return float64(z.Work) }))
 	d.reals("set_centers", "The center of each set.", each(sets, func(z set) []float64 { return padded(z.Center, n) })...)
 	d.reals("set_extents", "The largest magnitude of each coordinate in each set.", each(sets, func(z set) []float64 { return padded(z.Extents, n) })...)
+	d.reals("set_shapes", "A metric in which each set is about round, or in float the identity.", each(sets, g.shapeOf)...)
 	d.ints("set_descends", "Marks the sets that are worth a descent.", each(sets, func(z set) int { return boolInt(z.Descends) }))
 
 	d.ints("set_generator_counts", "The generators of each set.", each(sets, func(z set) int { return len(z.Generators) }))
@@ -75,6 +77,15 @@ func (g *generator) describeSets() {
 		}
 		return factors
 	}))
+}
+
+// shapeOf returns the metric in which a cutting plane is found. Float needs the plane that shows the distance from Z.
+func (g *generator) shapeOf(z nearest.Layout) []float64 {
+	n := g.Horizon.Model.States
+	if g.Float || len(z.Center) < n { // a factor is never cut alone
+		return linalg.Identity(n).RawMatrix().Data
+	}
+	return z.Shape
 }
 
 func padded[Number int | float64](list []Number, length int) []Number {

@@ -26,6 +26,9 @@ const (
 	fourRoundings = 4 * unitRounding
 )
 
+// singleMisses is the further rounds that refinement gets in float, whose errors jump about near the tolerance.
+const singleMisses = 7
+
 // tolerances lists them all. Those on which the limits depend come from p, which has tightened the limits for them.
 func tolerances(p precision) []tolerance {
 	return []tolerance{
@@ -46,9 +49,9 @@ func tolerances(p precision) []tolerance {
 			"The move of a row, as a share of its limit, below which its negative multiplier counts as zero."},
 		{"MULTIPLIER_ROUNDING", activeset.MultiplierRounding, 1e-6,
 			"The error of a multiplier, as a share of the whole cost."},
-		{"DEPENDENT", 1e-13, 1e-6,
-			"The squared sine of the angle below which a row counts as a combination of the working set."},
-		{"NEGLIGIBLE_SHARE", 1e-9, 1e-4,
+		{"CANCELLED_PIVOT", activeset.CancelledPivot, 1e-6,
+			"The squared sine of the angle below which the fast method takes a row as a combination of the working set."},
+		{"NEGLIGIBLE_SHARE", activeset.NegligibleShare, 1e-4,
 			"The coefficient below which a row takes no real part in a dependence."},
 		{"UNBOUNDED_DUAL", activeset.UnboundedDual, 1e9,
 			"The ratio of the cost to the size of the data past which the dual counts as unbounded."},
@@ -56,8 +59,27 @@ func tolerances(p precision) []tolerance {
 			"The inverse of the squared sine between a row and the others above which a point is always refined."},
 		{"ROUNDING_SHARE", 0, 0.25,
 			"The error of a working row, as a share of a violation, from which float refines before it adds a row."},
-		{"REPEATING", 0.05, 0.05,
-			"A residual that no correction can reach repeats to within this share. One from rounding jumps about."},
+		{"TOUCHING_SIZE", activeset.TouchingSize, activeset.TouchingSize,
+			"Caps the squared size of the data on which a point is judged to lie in Z, as a multiple of that of Z."},
+		{"FAR_FROM_SET", activeset.FarFromSet, activeset.FarFromSet,
+			"The squared size of the data, as a multiple of that of Z, past which a point is always refined."},
+
+		{"DEPENDENT_ROW", activeset.DependentRow, 2e-6,
+			"The sine below which the careful method takes a row as a combination: the rounding of a sweep."},
+		{"SETTLED_SHARE", activeset.SettledShare, 0.2,
+			"The error of the working rows, as a share of POLISH, at which the careful steps stop."},
+		{"TRUSTED_SHARE", activeset.TrustedShare, 0.05,
+			"The error of the working rows, as a share of another row's violation, below which that is real."},
+		{"PLANE_SHARE", activeset.PlaneShare, 1,
+			"How much the error of a cutting plane counts beside that of a row."},
+		{"PLANE_NOISE", activeset.PlaneNoise, 1.2,
+			"The multiple of the working planes' errors that a new plane must cut off."},
+		{"FLAT_WIDTH", nearest.FlatWidth, nearest.FlatWidth,
+			"The width, as a share of the largest, that stands in for that of a direction in which Z is flat."},
+		{"CERTIFICATE_ROUNDING", activeset.CertificateRounding, 3e-5,
+			"The share of its terms that the sum of a certificate's rows may keep."},
+		{"MARGIN_ROUNDING", activeset.MarginRounding, 1e-6,
+			"The share of its terms that the margin of a certificate must exceed."},
 
 		{"SHIFT_TOLERANCE", tube.ShiftTolerance, p.shift,
 			"The share of its limit by which a shifted plan may pass a row."},
@@ -128,10 +150,14 @@ func (g *generator) describeTolerances() {
 		d.scalar(t.name, t.about, value)
 	}
 	d.count("MAX_REFINEMENTS", "Bounds the rounds of refinement in one solve.", activeset.MaxRefinements)
-	d.count("STUCK_ROUNDS", "So many repeats of a residual show that no correction can reach it.", 3)
+	d.count("STUCK_ROUNDS", "So many rounds that do not halve the errors end a refinement.", 1+singleMisses*boolInt(g.Float))
+	d.count("MAX_IDLE_ADDITIONS", "More rows that do not raise the lower bound show a cycle.", activeset.MaxIdleAdditions)
+	d.count("MAX_ORTHOGONALISATIONS", "Bounds the passes that find a pivot.", activeset.MaxOrthogonalisations)
+	d.count("MAX_CAREFUL_ROUNDS", "Bounds the careful steps on one working set.", activeset.MaxCarefulRounds)
+	d.count("SEPARATION_SUPPORTS", "Times (n + 1)^2, the support points to find a plane.", nearest.SeparationSupports)
 	d.count("SUPPORTS_PER_CHANGE", "The support points of Z for each dimension and each change.", activeset.SupportsPerChange)
 	d.count("SEARCH_WORK_PER_CHANGE", "Bounds those by their multiplications too.", activeset.SearchWorkPerChange)
-	d.count("ATTEMPT_BUDGET", "The least budget of the search for a plan before recovery gives up.", safe.SearchBudget)
+	d.count("SEARCH_BUDGET", "The least budget of the search for a plan before recovery gives up.", safe.SearchBudget)
 	d.count("MEMBERSHIP_SUPPORTS", "Times (n + 1)^2, the support points to show x - q in Z.", tube.MembershipSupports)
 	d.count("WOLFE_ROUNDS", "The rounds that Wolfe's method gets before a cold descent.", nearest.WolfeRounds)
 	d.count("DESCENTS_PER_STATE", "Bounds the steps of a descent.", nearest.DescentsPerState)

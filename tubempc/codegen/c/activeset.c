@@ -1,4 +1,5 @@
-/* The loop of the dual active-set solver: it drops rows whose multipliers turn negative, and adds violated ones. */
+/* The fast method of the dual active-set solver: it drops rows whose multipliers turn negative, and adds violated ones.
+ */
 
 static inline real multiplier_error(const mpc_solver *w) {
     return MULTIPLIER_ROUNDING * (w->base + w->answer.distance);
@@ -24,18 +25,21 @@ static int blocking_row(const mpc_solver *w, real *step) {
     return slot;
 }
 
-static real form_point(mpc_state *s, mpc_row *worst) {
-    const real violation = constraints_evaluate(s, worst);
-    s->solver.cost += dot(s->solver.head, s->solver.head, HEAD);
-    return violation;
+/* Forms z from the multipliers of the subproblem, and sets its cost. The slack of a row is its softness times those. */
+static void form_point(mpc_state *s) {
+    mpc_solver *w = &s->solver;
+    w->cost = constraints_evaluate(s);
+    w->cost += dot(w->start, w->start, START);
+    for (int slot = 0; HAS_SLACKS && slot < w->count; slot++) {
+        w->cost += softness_at(s, slot) * w->target[slot] * w->target[slot];
+    }
 }
 
 /* Moves the multipliers by step towards target, and takes out the row whose multiplier that spends. */
 static int drop_row(mpc_state *s, int slot, real step) {
     mpc_solver *w = &s->solver;
     if (w->changes >= w->budget) {
-        mpc_row worst;
-        form_point(s, &worst);
+        form_point(s);
         return EXHAUSTED;
     }
     w->doubtful = w->target[slot] > -multiplier_error(w) ? w->rows[slot] : row_at(0, -1);
@@ -48,18 +52,15 @@ static int drop_row(mpc_state *s, int slot, real step) {
     return UNDECIDED;
 }
 
-/* Compares the subproblem with the data, and with the cost of meeting each working row alone. */
-static int dual_is_unbounded(const mpc_solver *w) {
+/* Reports whether the multipliers have grown so large that they may be a certificate. */
+static int dual_looks_unbounded(const mpc_solver *w) {
     real value = w->base;
     real size = w->size;
     if (w->answer.gap < w->answer.distance) {
-        value = larger(value, dot(w->answer.multiplier, w->answer.multiplier, HEAD));
+        value = larger(value, dot(w->answer.multiplier, w->answer.multiplier, START));
     }
-    if (!(value > UNBOUNDED_DUAL * size)) {
-        return 0;
-    }
-    for (int slot = 0; slot < w->count; slot++) {
-        size += w->data[slot][HEAD] * w->data[slot][HEAD] / w->norms[slot];
+    for (int slot = 0; SINGLE && slot < w->count; slot++) { /* the cost of meeting each row alone */
+        size += w->data[slot][START] * w->data[slot][START] / w->norms[slot];
     }
     return value > UNBOUNDED_DUAL * size;
 }
@@ -69,79 +70,97 @@ static void raise_lower_bound(mpc_solver *w) {
     real value = -w->cost;
     real size = w->cost;
     value -= w->answer.gap;
-    for (int i = 0; i < HEAD; i++) {
+    for (int i = 0; i < START; i++) {
         const real nu = w->answer.multiplier[i];
-        const real head = w->head[i];
-        const real dual_head = nu - w->gradient[i];
-        value += head * head - dual_head * dual_head + 2 * nu * head;
+        const real start = w->start[i];
+        const real dual_start = nu - w->gradient[i];
+        value += start * start - dual_start * dual_start + 2 * nu * start;
     }
     for (int slot = 0; slot < w->count; slot++) {
-        const real term = w->target[slot] * w->data[slot][HEAD];
+        const real term = w->target[slot] * w->data[slot][START];
         value -= 2 * term;
         size += ABS(term);
     }
     if (value > w->lower_bound) {
         w->lower_bound = value;
+        w->idle = 0;
     }
     w->closed_gap = 2 * (GAP_TOLERANCE * size + GAP_FLOOR * w->size);
 }
 
-/* Forms z, raises the lower bound, and returns the most by which z passes a row. */
-static real evaluate(mpc_state *s, mpc_row *worst) {
+/* Forms z, and raises the lower bound. */
+static void evaluate(mpc_state *s) {
     mpc_solver *w = &s->solver;
-    real violation = form_point(s, worst);
+    form_point(s);
     raise_lower_bound(w);
-    if (w->accuracy == REFINED) {
-        violation = constraints_correct(s, w->work, worst);
-        w->cost += dot(w->head, w->head, HEAD);
+    if (w->accuracy != REFINED) {
+        return;
     }
-    return violation;
+    const real before = w->residual;
+    correct_point(s, residuals_of(w), w->deviation);
+    w->misses += w->residual > before / 2;
+    w->rounds++;
 }
 
-/* Reports whether a working row, or the face of Z, is nearly parallel to the other rows. */
+static void begin_refinement(mpc_state *s) {
+    mpc_solver *w = &s->solver;
+    w->accuracy = REFINED;
+    w->misses = 0;
+    constraints_begin_refinement(s);
+    if (HAS_SLACKS) {
+        clear(w->slack, w->count);
+        add_slack(s, w->lambda);
+    }
+    measure_residuals(s);
+}
+
+/* Reports whether a working row, or the face of Z, is nearly parallel to the other rows, or Z is lost in the rounding
+ * of x. */
 static int ill_conditioned(const mpc_solver *w) {
     for (int slot = 0; slot < w->count; slot++) {
         if (w->norms[slot] * w->inverse[slot] > MAX_AMPLIFICATION) {
             return 1;
         }
     }
-    return dot(w->answer.multiplier, w->answer.multiplier, HEAD) > MAX_AMPLIFICATION * w->answer.distance;
+#if SEARCH && !SINGLE
+    if (has_set(w) && w->size > FAR_FROM_SET * set_sizes[w->set]) {
+        return 1;
+    }
+#endif
+    return dot(w->answer.multiplier, w->answer.multiplier, START) > MAX_AMPLIFICATION * w->answer.distance;
 }
 
 /* Closes the gap in Z, and then what rounding left in the rows. */
-static int certify(mpc_state *s, real violation) {
+static int certify(mpc_state *s) {
     mpc_solver *w = &s->solver;
-    const int feasible = violation <= FEASIBLE_TOLERANCE;
-    const real polish = w->stage < 0 ? POLISH : FEASIBLE_TOLERANCE;
-    const int polished = (violation <= polish && !ill_conditioned(w)) || (w->accuracy == REFINED && feasible);
     if (w->answer.progress == ROUGH) {
         w->accuracy = PRECISELY;
         return UNDECIDED;
+    }
+    int polished = w->violation <= polish_of(w) && !ill_conditioned(w);
+    if (w->accuracy == REFINED) {
+        polished = w->violation <= FEASIBLE_TOLERANCE && (SINGLE || w->residual <= FEASIBLE_TOLERANCE);
     }
     if (polished && w->answer.progress == INTERRUPTED) {
         return FEASIBLE;
     }
     const int gap_is_closed = w->cost - w->lower_bound <= w->closed_gap;
     if (polished && gap_is_closed) {
-        return SOLVED;
+        return SOLVED; /* all KKT conditions hold */
     }
     if (w->accuracy != REFINED) {
-        w->accuracy = REFINED;
-        w->repeats = 0;
-        constraints_begin_refinement(s);
+        begin_refinement(s);
         return UNDECIDED;
     }
-    if (w->rounds < MAX_REFINEMENTS && w->repeats < STUCK_ROUNDS && !(feasible && w->residual <= FEASIBLE_TOLERANCE)) {
+    const int stuck = w->rounds > MAX_REFINEMENTS || w->misses >= STUCK_ROUNDS;
+    if (!stuck && !(polished && w->residual <= FEASIBLE_TOLERANCE)) {
         return UNDECIDED;
     }
-    if (violation <= LOOSE_TOLERANCE) {
-        return SINGLE && gap_is_closed ? SOLVED : FEASIBLE;
+    if (SINGLE && w->violation <= LOOSE_TOLERANCE && (gap_is_closed || !EXACT_METHOD)) {
+        return gap_is_closed ? SOLVED : FEASIBLE;
     }
-    /* The rows fix the head at a place that Z does not reach. */
-    if (w->repeats >= STUCK_ROUNDS && has_set(w)) {
-        return INFEASIBLE;
-    }
-    return STALLED;
+    /* The rows may fix the start at a place that Z does not reach. */
+    return CAREFUL ? STALLED : infeasible_or_stalled(s, w->count, w->lambda);
 }
 
 /* Returns how far to lower the bound of a row that enters, so that the factors show the violation that the plan does.
@@ -152,80 +171,68 @@ static real bound_correction(const mpc_solver *w, real measured, real factored) 
     return SINGLE && trust_plan ? measured - factored : 0;
 }
 
-/* Returns the working row whose multiplier is spent first as multiplier moves to a row with these shares of them,
- * or -1, and sets how much has moved by then. */
-static int leaving_row(const mpc_solver *w, const real *shares, real *step) {
-    int slot = -1;
-    *step = INFINITE;
-    for (int i = 0; i < w->count; i++) {
-        if (shares[i] > NEGLIGIBLE_SHARE && larger(w->lambda[i], 0) / shares[i] < *step) {
-            slot = i;
-            *step = larger(w->lambda[i], 0) / shares[i];
-        }
+/* Returns by how much a dependent row is violated wherever the working rows hold, and sets the rounding of that. */
+static real conflict_of(const mpc_solver *w, real *rounding) {
+    real excess = 0;
+    *rounding = 0;
+    for (int slot = 0; slot <= w->count; slot++) {
+        const real term = w->target[slot] * w->data[slot][START];
+        excess -= term;
+        *rounding += DEPENDENT_ROW * ABS(term);
     }
-    return slot;
+    return excess;
 }
 
-/* Adds a violated row. If it is a combination of the working rows, multiplier moves to it from those with a
- * positive share, which changes no z, until one is spent and leaves. With no such row the rows conflict. */
-static int add_row(mpc_state *s, mpc_row r, real violation) {
+/* Adds the most violated row. If it is a combination of the working rows, multiplier moves to it from those with a
+ * positive share, until one is spent and leaves. With no such row the rows conflict. */
+static int add_row(mpc_state *s) {
     mpc_solver *w = &s->solver;
     real lambda = 0;
     real correction = 0;
-    w->lenient = w->lenient || same_row(r, w->doubtful) || 2 * w->changes > w->changes_to_solve;
-    /* Soft rows never depend on each other, so none can take the place of another once there is no more room. */
-    if (SOFT(s) && w->count == SOFT_CAPACITY) {
-        return EXHAUSTED;
+    w->lenient = w->lenient || same_row(w->worst, w->doubtful) || (SINGLE && 2 * w->changes > w->changes_to_solve);
+    w->idle++;
+    if (CAREFUL && w->idle > MAX_IDLE_ADDITIONS) { /* each should raise the lower bound */
+        return STALLED;
     }
-    for (int exchanges = 0; w->changes < w->budget; exchanges++) {
+    for (int exchanges = 0; w->changes < w->budget && !runs_out_of_room(s); exchanges++) {
         const int last = w->count;
         w->changes++;
-        const int independent = add(s, r, lambda);
-        if (independent) {
-            if (exchanges == 0 && !SOFT(s)) {
-                const real factored = dot(w->answer.multiplier, w->reduced[last], HEAD) - w->reduced[last][HEAD];
-                correction = bound_correction(w, violation, factored);
+        if (add(s, w->worst, lambda)) {
+            if (exchanges == 0 && softness_at(s, last) == 0) {
+                const real factored = dot(w->answer.multiplier, w->reduced[last], START) - w->reduced[last][START];
+                correction = bound_correction(w, w->violation, factored);
             }
-            w->data[last][HEAD] -= correction;
-            w->reduced[last][HEAD] -= correction;
+            w->data[last][START] -= correction;
+            w->reduced[last][START] -= correction;
             w->accuracy = ROUGHLY;
             w->doubtful = row_at(0, -1);
             return UNDECIDED;
         }
-        real *shares = lower_row(w, last);
-        back_substitute(w, shares);
-        real conflict = -w->data[last][HEAD]; /* its violation wherever the working rows hold */
-        for (int i = 0; i < last; i++) {
-            conflict += shares[i] * w->data[i][HEAD];
-        }
+        dependence(w);
         if (exchanges == 0) {
-            /* If the row holds wherever the working rows do, then they must be off. */
-            const int unrefined = SINGLE ? w->accuracy != REFINED : w->rounds == 0;
-            if (conflict <= FEASIBLE_TOLERANCE && unrefined) {
-                return certify(s, violation);
+            real rounding;
+            const real conflict = conflict_of(w, &rounding);
+            /* If the row holds wherever the working rows do, then it is they that are off. */
+            if (conflict <= FEASIBLE_TOLERANCE + rounding && !(SINGLE && w->accuracy == REFINED)) {
+                return certify(s);
             }
-            correction = bound_correction(w, violation, conflict);
+            correction = bound_correction(w, w->violation, conflict);
         }
-        real step;
-        const int slot = leaving_row(w, shares, &step);
+        const int slot = spend_multiplier(w, NEGLIGIBLE_SHARE, &lambda);
         if (slot < 0) {
-            return conflict > FEASIBLE_TOLERANCE ? INFEASIBLE : STALLED;
+            return infeasible_or_stalled(s, last + 1, w->target);
         }
-        add_scaled(w->lambda, -step, shares, w->count);
-        lambda += step;
         remove_row(w, slot);
     }
     return EXHAUSTED;
 }
 
-/* Reports whether the working rows are off by about as much as a violation, and can still be refined.
+/* Reports whether the hard working rows are off by about as much as the violation, and can still be refined.
  * A row that entered for such a violation would push out one that is needed. */
-static int may_be_rounding(const mpc_state *s, real violation) {
-    if (s->solver.accuracy == REFINED) {
-        return 0;
-    }
-    for (int slot = 0; slot < s->solver.count; slot++) {
-        if (ABS(constraints_residual(s, slot)) > ROUNDING_SHARE * violation) {
+static int may_be_rounding(const mpc_state *s) {
+    const mpc_solver *w = &s->solver;
+    for (int slot = 0; slot < w->count && w->accuracy != REFINED; slot++) {
+        if (softness_at(s, slot) == 0 && ABS(constraints_residual(s, w->rows[slot])) > ROUNDING_SHARE * w->violation) {
             return 1;
         }
     }
@@ -235,40 +242,48 @@ static int may_be_rounding(const mpc_state *s, real violation) {
 /* Makes one change to the working set, or solves its subproblem more accurately. */
 static int iterate(mpc_state *s) {
     mpc_solver *w = &s->solver;
-    mpc_row worst = {0, 0};
     real step;
     solve_subproblem(s);
+    /* Dual feasibility: no multiplier may turn negative. */
     const int slot = blocking_row(w, &step);
-    /* Dual feasibility. */
     if (slot >= 0) {
         return drop_row(s, slot, step);
     }
     copy(w->lambda, w->target, w->count);
-    if (dual_is_unbounded(w)) {
-        return INFEASIBLE;
-    }
-    const real violation = evaluate(s, &worst);
+    /* Primal feasibility: no row may be violated. */
+    evaluate(s);
     if (!(w->cost < INFINITE)) {
         return STALLED;
     }
-    /* Primal feasibility. */
-    const int violated = violation > FEASIBLE_TOLERANCE && slot_of(w->rows, w->count, worst) < 0;
-    if (violated && !(SINGLE && may_be_rounding(s, violation))) {
-        return add_row(s, worst, violation);
+    if (dual_looks_unbounded(w)) {
+        return infeasible_or_stalled(s, w->count, w->lambda);
     }
-    /* Complementarity. */
-    return certify(s, violation);
+    const int violated = w->violation > FEASIBLE_TOLERANCE && slot_of(w->rows, w->count, w->worst) < 0;
+    if (violated && !(SINGLE && may_be_rounding(s))) {
+        return add_row(s);
+    }
+    /* Complementarity: the working rows must hold as equalities. */
+    return certify(s);
+}
+
+/* Reports whether a solve ended with no answer, and not because the caller's budget ran out. */
+static inline int gave_up(const mpc_solver *w, int outcome) {
+    return outcome == UNDECIDED || outcome == STALLED || (outcome == EXHAUSTED && w->changes < w->allowed);
 }
 
 /* Starts from the working set, and makes at most budget changes to it. size is the squared size of the data.
  * Between two changes, a subproblem is solved roughly, precisely and refined once; further refinements are counted. */
 static int solve(mpc_state *s, real size, int budget) {
-    begin_solve(&s->solver, size, budget);
-    for (int round = 3 * (s->solver.budget + 1) + MAX_REFINEMENTS; round > 0; round--) {
-        const int outcome = iterate(s);
-        if (outcome != UNDECIDED) {
-            return outcome;
-        }
+    mpc_solver *w = &s->solver;
+    int outcome = UNDECIDED;
+    begin_solve(w, size, budget);
+    for (int round = 3 * (w->budget + 1) + MAX_REFINEMENTS; round > 0 && outcome == UNDECIDED; round--) {
+        outcome = iterate(s);
     }
-    return STALLED;
+#if CAREFUL
+    if (gave_up(w, outcome)) {
+        outcome = solve_carefully(s);
+    }
+#endif
+    return gave_up(w, outcome) ? STALLED : outcome;
 }

@@ -27,7 +27,7 @@ static int solve_online(mpc_state *s, int k, const real *x) {
     }
     w->stage = k;
     w->set = k == 0 ? FIRST_SET : -1;
-    w->soft = 0;
+    w->recovering = 0;
     clear_working_set(w, p.size, STAGE_CHANGES);
     for (int slot = 0; slot < hint->count; slot++) {
         add(s, row_at(0, hint->active[slot]), 0);

@@ -3,45 +3,53 @@
 #if !ALADIN
 #define constraints_products(s, r, products, data) rows_products(s, r, products, data)
 
-#define constraints_evaluate(s, worst) rows_evaluate(s, worst)
+#define constraints_combine(s, count, weights, products, start) rows_combine(s, count, weights, products, start)
+
+#define constraints_evaluate(s) rows_evaluate(s)
 
 #define constraints_begin_refinement(s) rows_begin_refinement(s)
 
-#define constraints_residual(s, slot) rows_residual(s, slot)
+#define constraints_residual(s, r) rows_residual(s, r)
 
-#define constraints_correct(s, delta, worst) rows_correct(s, delta, worst)
+#define constraints_deviation(s, dst) rows_deviation(s, dst)
+
+#define constraints_correct(s, delta, change) rows_correct(s, delta, change)
+
+#define constraints_softness(s, r) rows_softness(s, r)
 #elif !ONLINE
 #define constraints_products(s, r, products, data) stage_products(s, r, products, data)
 
-#define constraints_evaluate(s, worst) stage_evaluate(s, worst)
+#define constraints_combine(s, count, weights, products, start) stage_combine(s, count, weights, products, start)
+
+#define constraints_evaluate(s) stage_evaluate(s)
 
 #define constraints_begin_refinement(s) stage_begin_refinement(s)
 
-#define constraints_residual(s, slot) stage_residual(s, slot)
+#define constraints_residual(s, r) stage_residual(s, r)
 
-#define constraints_correct(s, delta, worst) stage_correct(s, delta, worst)
+#define constraints_deviation(s, dst) stage_deviation(s, dst)
+
+#define constraints_correct(s, delta, change) stage_correct(s, delta, change)
+
+#define constraints_softness(s, r) ((void)(s), (void)(r), (real)0)
 #else
-static inline real constraints_products(mpc_state *s, mpc_row r, real *products, real *data) {
-    return s->solver.stage < 0 ? rows_products(s, r, products, data) : stage_products(s, r, products, data);
-}
+#define constraints_products(s, r, products, data)                                                                     \
+    ((s)->solver.stage < 0 ? rows_products(s, r, products, data) : stage_products(s, r, products, data))
 
-static inline real constraints_evaluate(mpc_state *s, mpc_row *worst) {
-    return s->solver.stage < 0 ? rows_evaluate(s, worst) : stage_evaluate(s, worst);
-}
+#define constraints_combine(s, count, weights, products, start)                                                        \
+    ((s)->solver.stage < 0 ? rows_combine(s, count, weights, products, start)                                          \
+                           : stage_combine(s, count, weights, products, start))
 
-static inline void constraints_begin_refinement(mpc_state *s) {
-    if (s->solver.stage < 0) {
-        rows_begin_refinement(s);
-    } else {
-        stage_begin_refinement(s);
-    }
-}
+#define constraints_evaluate(s) ((s)->solver.stage < 0 ? rows_evaluate(s) : stage_evaluate(s))
 
-static inline real constraints_residual(const mpc_state *s, int slot) {
-    return s->solver.stage < 0 ? rows_residual(s, slot) : stage_residual(s, slot);
-}
+#define constraints_begin_refinement(s) ((s)->solver.stage < 0 ? rows_begin_refinement(s) : stage_begin_refinement(s))
 
-static inline real constraints_correct(mpc_state *s, const real *delta, mpc_row *worst) {
-    return s->solver.stage < 0 ? rows_correct(s, delta, worst) : stage_correct(s, delta, worst);
-}
+#define constraints_residual(s, r) ((s)->solver.stage < 0 ? rows_residual(s, r) : stage_residual(s, r))
+
+#define constraints_deviation(s, dst) ((s)->solver.stage < 0 ? rows_deviation(s, dst) : stage_deviation(s, dst))
+
+#define constraints_correct(s, delta, change)                                                                          \
+    ((s)->solver.stage < 0 ? rows_correct(s, delta, change) : stage_correct(s, delta, change))
+
+#define constraints_softness(s, r) ((s)->solver.stage < 0 ? rows_softness(s, r) : 0)
 #endif

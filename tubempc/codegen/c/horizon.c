@@ -4,13 +4,16 @@
 /* The stage of the rows on theta alone. The terminal rows are those of stage HORIZON. */
 #define STEADY_STAGE (-1)
 
+/* The stage of a working row that is a cutting plane of Z. The solver accounts for those itself. */
+#define CUT_STAGE (-2)
+
 /* The gains are listed from the last stage backwards, until they have converged. */
 static inline int gains_at(int k) {
     return GAINS > 1 ? least(HORIZON - k, GAINS - 1) : 0;
 }
 
 /* Recovery plans from q0 = x, with the limits on the input and its rate in full, and with all others soft. */
-#define SOFT(s) (RECOVERS && (s)->solver.soft)
+#define RECOVERING(s) (RECOVERS && (s)->solver.recovering)
 
 /* The first half of minimising J(y) + 2g'y subject to the dynamics, where g is zero after stage last. It leaves in the
  * state part of g the slopes of the cost to go, and in c the offsets of the best inputs v = Kq + c. It returns what
@@ -116,7 +119,7 @@ static inline real offset_of(mpc_row r) {
 }
 
 static inline const real *on_theta(mpc_row r) {
-    if (r.stage == STEADY_STAGE) {
+    if (r.stage < 0) {
         return steady_rows + r.index * THETAS;
     }
     return r.stage == HORIZON ? terminal_row(r.index) + STATES : stage_row(r.index) + STAGE;
@@ -127,7 +130,7 @@ static inline real flat_value(mpc_row r, const real *y) {
     if (r.stage == HORIZON) {
         return dot(terminal_row(r.index), y + HORIZON * STAGE, STATES);
     }
-    return r.stage == STEADY_STAGE ? 0 : stage_value(r.index, y + r.stage * STAGE);
+    return r.stage < 0 ? 0 : stage_value(r.index, y + r.stage * STAGE);
 }
 
 /* Returns the left side of a row on a plan. */
@@ -136,13 +139,13 @@ static inline real value_of(mpc_row r, const mpc_plan *p) {
     return THETAS > 0 ? value + dot(on_theta(r), p->theta, THETAS) : value;
 }
 
-/* Reports whether the state alone decides a row, which then is no part of the QP. With soft rows, even a rigid tube
- * plans from q0 = x. */
-static inline int decided(mpc_row r, int soft) {
-    return (soft || !RIGID) && r.stage == 0 && on_state[r.index];
+/* Reports whether a row is on q0 alone while q0 = x, as in recovery. No plan can change it, so it is no part of the QP.
+ */
+static inline int on_given_state(mpc_row r, int recovering) {
+    return (recovering || !RIGID) && r.stage == 0 && on_state[r.index];
 }
 
-/* Reports whether x keeps the rows that it alone decides. */
+/* Reports whether x keeps the rows that no plan can change. */
 static int admits(const real *x) {
     for (int i = 0; i < STAGE_ROWS; i++) {
         const real excess = dot(x, stage_row(i), STATES) - stage_offsets[i] - ADMITTED_EXCESS;
@@ -154,7 +157,7 @@ static int admits(const real *x) {
 }
 
 /* Turns *r into the row that is likely to be active one step later, and reports whether there is one. */
-static int shifted_row(mpc_row *r, int soft) {
+static int shifted_row(mpc_row *r, int recovering) {
     if (r->stage == STEADY_STAGE) {
         return 1;
     }
@@ -162,7 +165,7 @@ static int shifted_row(mpc_row *r, int soft) {
         return THETAS > 0 || UPDATED; /* a plan for a far setpoint ends on the terminal set step after step */
     }
     r->stage--;
-    return r->stage >= 0 && !decided(*r, soft);
+    return r->stage >= 0 && !on_given_state(*r, recovering);
 }
 
 /* Returns the level of the ellipsoid within which the LQR law keeps every limit for good, or -1 if there is none. */

@@ -45,12 +45,12 @@ typedef struct {
 } mpc_hint;
 
 typedef struct {
-    mpc_real metric[MPC_HEAD * MPC_HEAD], from[MPC_HEAD], known;
+    mpc_real metric[MPC_START * MPC_START], from[MPC_START], known;
     int precise;
 } mpc_query;
 
 typedef struct {
-    mpc_real point[MPC_HEAD], multiplier[MPC_HEAD], distance, gap;
+    mpc_real point[MPC_START], multiplier[MPC_START], distance, gap;
     int progress;
 } mpc_answer;
 
@@ -61,7 +61,7 @@ typedef struct {
 
 typedef struct {
     mpc_hint hints[MPC_HINTS]; /* for the set, and then for each of its factors */
-    mpc_real size, root[MPC_HEAD * MPC_HEAD];
+    mpc_real size, root[MPC_START * MPC_START];
     int allowance;
     int queries; /* in the present series */
 #if WOLFE
@@ -81,18 +81,19 @@ typedef struct {
 } mpc_search;
 
 typedef struct {
-    mpc_row rows[MPC_SLOTS], doubtful;
-    int changes, budget, changes_to_solve;
-    int count, capacity, accuracy, lenient, rounds, repeats;
-    int stage; /* whose decoupled problem is being solved, or -1 for the whole horizon */
-    int set;   /* the number of the set in the set constraint, or -1 if there is none */
-    int soft;  /* whether the QP is that of recovery */
+    mpc_row rows[MPC_SLOTS], doubtful, worst; /* the last z passes worst by violation */
+    int changes, allowed, budget, changes_to_solve, idle;
+    int count, capacity, accuracy, lenient, rounds, misses;
+    int stage;      /* whose decoupled problem is being solved, or -1 for the whole horizon */
+    int set;        /* the number of the set in the set constraint, or -1 if there is none */
+    int recovering; /* whether the QP is that of recovery */
     mpc_real lambda[MPC_SLOTS], norms[MPC_SLOTS], inverse[MPC_SLOTS], lower[MPC_TRIANGLE];
     mpc_real data[MPC_SLOTS][MPC_WIDTH], reduced[MPC_SLOTS][MPC_WIDTH];
-    mpc_real target[MPC_SLOTS], work[MPC_SLOTS];
-    mpc_real cost, lower_bound, size, base, closed_gap, residual;
-    mpc_real x[MPC_HEAD], head[MPC_HEAD], gradient[MPC_HEAD];
-    mpc_real bias[MPC_HEAD]; /* what refinement has added to the query in this solve, in float */
+    mpc_real target[MPC_SLOTS], work[MPC_SLOTS], residuals[MPC_CAREFUL_SLOTS], slack[MPC_SLACKS];
+    mpc_real cost, violation, lower_bound, size, base, closed_gap, residual, plane_error;
+    mpc_real x[MPC_START], start[MPC_START], gradient[MPC_START], deviation[MPC_START];
+    mpc_real bias[MPC_START];  /* what refinement has added to the query in this solve, in float */
+    mpc_real plane[MPC_WIDTH]; /* the cutting plane that is about to enter */
     mpc_query query;
     mpc_answer answer;
     mpc_search search;
@@ -105,10 +106,11 @@ typedef struct {
 
 typedef struct {
     mpc_plan plan, scratch;
-    mpc_real c[MPC_MOVES], spare_c[MPC_MOVES], center[MPC_START], gradient[MPC_START];
-    mpc_real w[MPC_FREE_START], saved_w[MPC_FREE_START], saved_start[MPC_START];
-    mpc_real slack[MPC_SLACKS], saved_slack[MPC_SLACKS];
+    mpc_real c[MPC_MOVES], saved_c[MPC_MOVES], sweep_c[MPC_CAREFUL_MOVES];
+    mpc_real x[MPC_START], center[MPC_FIRST_SIZE], gradient[MPC_FIRST_SIZE];
+    mpc_real w[MPC_W_SIZE], saved_w[MPC_W_SIZE], saved_first[MPC_FIRST_SIZE];
     mpc_real forced[MPC_FORCED_PLAN], feedforward[MPC_FORCED_MOVES], slope[MPC_FORCED_SLOPE], forced_cost;
+    int last; /* the stage after which c is zero */
 } mpc_rows;
 
 typedef struct {

@@ -106,7 +106,7 @@ static int line_search(mpc_state *s) {
         for (int i = 0; i < row_count(k); i++) {
             const mpc_row r = row_at(k, i);
             const real rise = value_of(r, direction);
-            if (!(rise > 0) || decided(r, 0)) {
+            if (!(rise > 0) || on_given_state(r, 0)) {
                 continue;
             }
             const real room = offset_of(r) - value_of(r, p);
@@ -152,7 +152,7 @@ static void write_iterate(mpc_state *s, mpc_plan *plan, const mpc_row *active, c
     const int last = last_stage(active, count);
     extend(plan, HORIZON);
     copy(now->y, plan->y, HORIZON * STAGE + STATES);
-    backward_rows(&s->rows, s->rows.spare_c, active, multipliers, count, last);
+    backward_rows(&s->rows, sweep_moves(&s->rows), active, multipliers, count, last);
     clear(now->lambda, STATES);
     for (int k = 1; k <= HORIZON; k++) {
         real *lambda = now->lambda + k * STATES;

@@ -1,35 +1,32 @@
 /* The plan that goes with the solver's multipliers, and the row that it violates most. */
 
-static inline void note_excess(const mpc_state *s, mpc_row r, real excess, mpc_row *worst, real *violation) {
-    if (!(excess > *violation) || decided(r, SOFT(s))) {
+/* A soft row in the working set does not count, as it has a slack. */
+static inline void note_excess(mpc_state *s, mpc_row r, real excess) {
+    mpc_solver *w = &s->solver;
+    if (RECOVERING(s) && r.stage >= 0 && r.stage < HORIZON) {
+        excess *= recovery_scales[r.index];
+    }
+    if (!(excess > w->violation) || on_given_state(r, RECOVERING(s))) {
         return;
     }
-    if (SOFT(s)) {
-        const int slot = slot_of(s->solver.rows, s->solver.count, r);
-        if (slot >= 0) {
-            excess -= s->rows.slack[slot];
-        }
-        if (r.stage >= 0 && r.stage < HORIZON) {
-            excess *= recovery_scales[r.index];
-        }
-        if (!(excess > *violation)) {
-            return;
-        }
+    if (rows_softness(s, r) > 0 && slot_of(w->rows, w->count, r) >= 0) {
+        return;
     }
-    *worst = r;
-    *violation = excess;
+    w->worst = r;
+    w->violation = excess;
 }
 
-/* Writes the plan for its start (q0, theta) and c, and returns the most by which it passes a row. */
-static real roll_out(mpc_state *s, const real *start, int last, mpc_row *worst) {
+/* Writes the plan for its first variables (q0, theta) and c, and finds the row that it violates most. */
+static void roll_out(mpc_state *s, const real *first, int last) {
     mpc_rows *p = &s->rows;
     mpc_plan *plan = &p->plan;
-    real violation = 0;
-    copy(plan->y, start, STATES);
-    copy(plan->theta, start + STATES, THETAS);
+    s->solver.violation = 0;
+    p->last = last;
+    copy(plan->y, first, STATES);
+    copy(plan->theta, first + STATES, THETAS);
     for (int i = 0; i < STEADY_ROWS; i++) {
         const mpc_row r = row_at(STEADY_STAGE, i);
-        note_excess(s, r, value_of(r, plan) - offset_of(r), worst, &violation);
+        note_excess(s, r, value_of(r, plan) - offset_of(r));
     }
     const real level = tail_level(plan);
     for (int k = 0; k <= HORIZON; k++) {
@@ -40,7 +37,7 @@ static real roll_out(mpc_state *s, const real *start, int last, mpc_row *worst) 
         }
         if (k == HORIZON) {
             for (int i = 0; i < TERMINAL_ROWS; i++) {
-                note_excess(s, row_at(k, i), value_of(row_at(k, i), plan) - terminal_offsets[i], worst, &violation);
+                note_excess(s, row_at(k, i), value_of(row_at(k, i), plan) - terminal_offsets[i]);
             }
             break;
         }
@@ -50,33 +47,18 @@ static real roll_out(mpc_state *s, const real *start, int last, mpc_row *worst) 
             if (THETAS > 0) {
                 value += dot(stage_row(i) + STAGE, plan->theta, THETAS);
             }
-            note_excess(s, row_at(k, i), value - bound_of(s, row_at(k, i)), worst, &violation);
+            note_excess(s, row_at(k, i), value - bound_of(s, row_at(k, i)));
         }
     }
-    return violation;
 }
 
-/* Adds weights to the multipliers behind the slacks, and returns the price of those. */
-static real add_slack(mpc_state *s, const real *weights) {
-    real cost = 0;
-    real *slack = s->rows.slack;
-    for (int slot = 0; slot < s->solver.count; slot++) {
-        const real sigma = softness(s->solver.rows[slot]);
-        slack[slot] += sigma * weights[slot];
-        if (sigma > 0) {
-            cost += slack[slot] * slack[slot] / sigma;
-        }
-    }
-    return cost;
-}
-
-/* Gives w the solver's head, takes the gradient off the rest of w, and returns the cost of that rest. */
-static real solve_start(mpc_state *s, real *gradient) {
-    real *rest = s->rows.w + START_HEAD;
-    gradient_on_start(s, gradient);
-    copy(s->rows.w, s->solver.head, START_HEAD);
-    add_scaled(rest, -1, gradient + START_HEAD, THETAS);
-    return dot(rest, rest, THETAS);
+/* Sets w to start and then minus the rest of the gradient, and gives the part of the gradient on the start. */
+static void solve_start(mpc_state *s, const real *start, real *gradient) {
+    real *w = s->rows.w;
+    gradient_on_start(s, w);
+    copy(gradient, w, IN_Z);
+    copy(w, start, IN_Z);
+    scale(w + IN_Z, -1, THETAS);
 }
 
 /* Adds moves to c, which is zero after stage last, and returns the last stage of the sum. Those of a plan with linear
@@ -90,79 +72,66 @@ static int add_moves(mpc_rows *p, const real *moves, int last) {
     return UPDATED ? HORIZON : last;
 }
 
-/* Forms z from the head and the multipliers in target. It sets the cost of all but the head, and returns the
- * violation. */
-static real rows_evaluate(mpc_state *s, mpc_row *worst) {
+/* Forms z from the start and the multipliers in target, and returns the cost of its moves. */
+static real rows_evaluate(mpc_state *s) {
     mpc_rows *p = &s->rows;
     mpc_solver *w = &s->solver;
     const int last = last_stage(w->rows, w->count);
-    real start[START];
-    copy(start, p->center, START);
-    w->cost = backward_rows(p, p->c, w->rows, w->target, w->count, last);
-    real gradient[START] = {0};
-    clear(p->w, FREE_START);
-    w->cost += solve_start(s, gradient);
-    mul_add(start, basis_of(s), p->w, START, FREE_START);
-    copy(w->gradient, gradient, START_HEAD);
-    if (SOFT(s)) {
-        clear(p->slack, w->count);
-        w->cost += add_slack(s, w->target);
-    }
-    return roll_out(s, start, UPDATED ? add_moves(p, p->feedforward, last) : last, worst);
+    const real cost = backward_rows(p, p->c, w->rows, w->target, w->count, last);
+    real first[FIRST_SIZE];
+    solve_start(s, w->start, w->gradient);
+    copy(first, p->center, FIRST_SIZE);
+    mul_add(first, basis_of(s), p->w, FIRST_SIZE, W_SIZE);
+    roll_out(s, first, UPDATED ? add_moves(p, p->feedforward, last) : last);
+    return cost + dot(p->w + IN_Z, p->w + IN_Z, THETAS);
 }
 
-/* Returns the error of the last z in a working row. */
-static real rows_residual(const mpc_state *s, int slot) {
-    const mpc_row r = s->solver.rows[slot];
-    real residual = value_of(r, &s->rows.plan) - bound_of(s, r);
-    if (SOFT(s)) {
-        residual -= s->rows.slack[slot];
-    }
-    return residual;
+/* Returns by how much the last z passes a row. */
+static real rows_residual(const mpc_state *s, mpc_row r) {
+    return value_of(r, &s->rows.plan) - bound_of(s, r);
 }
 
-/* Makes the last z the one to correct. Products, which also use spare_c, end a refinement. */
+/* Sets dst to x - start at the last z, without the rounding of both if they are huge. start_whiten takes the steady
+ * state off its argument. */
+static void rows_deviation(const mpc_state *s, real *dst) {
+    real first[FIRST_SIZE] = {0};
+    difference(first, s->rows.x, s->rows.plan.y, IN_Z);
+    copy(first + STATES, s->rows.plan.theta, THETAS);
+    mul(dst, start_whiten, first, IN_Z, FIRST_SIZE);
+}
+
+/* Makes the last z the one to correct. */
 static void rows_begin_refinement(mpc_state *s) {
     mpc_rows *p = &s->rows;
-    copy(p->spare_c, p->c, HORIZON * INPUTS);
-    copy(p->saved_w, p->w, FREE_START);
-    copy(p->saved_start, p->plan.y, STATES);
-    copy(p->saved_start + STATES, p->plan.theta, THETAS);
-    if (SOFT(s)) {
-        copy(p->saved_slack, p->slack, s->solver.count);
-    }
+    clear(p->saved_c, HORIZON * INPUTS);
+    copy(p->saved_c, p->c, least(p->last + 1, HORIZON) * INPUTS);
+    copy(p->saved_w, p->w, W_SIZE);
+    copy(p->saved_first, p->plan.y, STATES);
+    copy(p->saved_first + STATES, p->plan.theta, THETAS);
 }
 
-/* Is rows_evaluate for that z, with a new head and with delta added to its multipliers. */
-static real rows_correct(mpc_state *s, const real *delta, mpc_row *worst) {
+/* Is rows_evaluate for that z, with delta added to its multipliers, and change to its start. The first variables move
+ * by the change of w. From w itself they would carry the rounding of a far setpoint. */
+static real rows_correct(mpc_state *s, const real *delta, const real *change) {
     mpc_rows *p = &s->rows;
-    mpc_solver *w = &s->solver;
-    int last = last_stage(w->rows, w->count);
-    const int stages = least(last + 1, HORIZON);
+    const mpc_solver *w = &s->solver;
+    const int last = last_stage(w->rows, w->count);
+    real first[FIRST_SIZE];
     backward_rows(p, p->c, w->rows, delta, w->count, last);
-    last = add_moves(p, p->spare_c, last);
-    real start[START];
-    /* The start moves by the change of w. From w itself it would carry the rounding of a far setpoint. */
-    real change[START] = {0};
-    copy(p->w, p->saved_w, FREE_START);
-    w->cost = solve_start(s, change);
-    scale(change, -1, FREE_START);
-    difference(change, p->w, p->saved_w, START_HEAD);
-    copy(start, p->saved_start, START);
-    mul_add(start, basis_of(s), change, START, FREE_START);
-    if (SOFT(s)) {
-        copy(p->slack, p->saved_slack, w->count);
-        w->cost += add_slack(s, delta);
-    }
-    for (int k = 0; k < stages; k++) {
+    solve_start(s, change, first);
+    copy(first, p->saved_first, FIRST_SIZE);
+    mul_add(first, basis_of(s), p->w, FIRST_SIZE, W_SIZE);
+    add_scaled(p->w, 1, p->saved_w, W_SIZE);
+    roll_out(s, first, add_moves(p, p->saved_c, last));
+    rows_begin_refinement(s);
+    real cost = dot(p->w + IN_Z, p->w + IN_Z, THETAS);
+    for (int k = 0; k <= last && k < HORIZON; k++) {
         real c[INPUTS];
         copy(c, p->c + k * INPUTS, INPUTS);
         if (UPDATED) {
             difference(c, c, p->feedforward + k * INPUTS, INPUTS);
         }
-        w->cost += bilinear(c, gain_prices + gains_at(k) * INPUTS * INPUTS, c, INPUTS);
+        cost += bilinear(c, gain_prices + gains_at(k) * INPUTS * INPUTS, c, INPUTS);
     }
-    const real violation = roll_out(s, start, last, worst);
-    rows_begin_refinement(s);
-    return violation;
+    return cost;
 }

@@ -3,12 +3,12 @@
  * are never formed. The first variables of a plan are (q0, theta) = center + start_basis w. */
 
 static inline const real *basis_of(const mpc_state *s) {
-    return RIGID && SOFT(s) ? recovery_basis : start_basis;
+    return RIGID && RECOVERING(s) ? recovery_basis : start_basis;
 }
 
 /* Returns the offset of a row in the QP under way. */
 static inline real bound_of(const mpc_state *s, mpc_row r) {
-    if (SOFT(s) && r.stage >= 0 && r.stage < HORIZON) {
+    if (RECOVERING(s) && r.stage >= 0 && r.stage < HORIZON) {
         return recovery_offsets[least(r.stage, OFFSET_STAGES - 1) * STAGE_ROWS + r.index];
     }
     return offset_of(r);
@@ -41,26 +41,27 @@ static void respond(mpc_state *s) {
 /* Moves the center for the slope of the cost to go, and returns the size of the costs involved. */
 static real add_forced_response(mpc_state *s) {
     mpc_rows *p = &s->rows;
-    real shift[START] = {0};
-    real move[START];
-    transposed_mul_add(shift, basis_of(s), p->slope, STATES, FREE_START);
-    mul(move, basis_of(s), shift, START, FREE_START);
-    difference(p->center, p->center, move, START);
-    add_scaled(s->solver.x, 1, shift, START_HEAD);
-    return ABS(p->forced_cost) + dot(shift, shift, FREE_START);
+    real shift[FIRST_SIZE] = {0};
+    real move[FIRST_SIZE];
+    transposed_mul_add(shift, basis_of(s), p->slope, STATES, W_SIZE);
+    mul(move, basis_of(s), shift, FIRST_SIZE, W_SIZE);
+    difference(p->center, p->center, move, FIRST_SIZE);
+    add_scaled(s->solver.x, 1, shift, IN_Z);
+    return ABS(p->forced_cost) + dot(shift, shift, W_SIZE);
 }
 
 /* States the QP for x, and returns the squared size of the data. */
 static real set_state(mpc_state *s, const real *x) {
     mpc_rows *p = &s->rows;
-    real data[START];
+    real data[FIRST_SIZE];
     copy(data, x, STATES);
     copy(data + STATES, target_of(s), THETAS);
-    mul(p->center, RIGID && SOFT(s) ? recovery_center : start_center, data, START, START);
-    mul(s->solver.x, start_whiten, data, START_HEAD, START);
+    copy(p->x, x, IN_Z);
+    mul(p->center, RIGID && RECOVERING(s) ? recovery_center : start_center, data, FIRST_SIZE, FIRST_SIZE);
+    mul(s->solver.x, start_whiten, data, IN_Z, FIRST_SIZE);
     real size = UPDATED ? add_forced_response(s) : 0;
-    if (RIGID && !SOFT(s)) {
-        return size + dot(s->solver.x, s->solver.x, START_HEAD);
+    if (RIGID && !RECOVERING(s)) {
+        return size + dot(s->solver.x, s->solver.x, IN_Z);
     }
     difference(data, p->center + STATES, target_of(s), THETAS);
     size += dot(data, data, THETAS);
@@ -85,10 +86,10 @@ static real backward_rows(mpc_rows *p, real *c, const mpc_row *rows, const real 
         const mpc_row r = rows[slot];
         if (r.stage == HORIZON) {
             add_scaled(g + HORIZON * STAGE, weights[slot], terminal_row(r.index), STATES);
-        } else if (r.stage != STEADY_STAGE) {
+        } else if (r.stage >= 0) {
             add_scaled(g + r.stage * STAGE, weights[slot], stage_row(r.index), STAGE);
         }
-        if (THETAS > 0) {
+        if (THETAS > 0 && r.stage != CUT_STAGE) {
             add_scaled(p->gradient + STATES, weights[slot], on_theta(r), THETAS);
         }
     }
@@ -99,46 +100,68 @@ static real backward_rows(mpc_rows *p, real *c, const mpc_row *rows, const real 
 
 /* Sets w to the part of the gradient on the variables w. */
 static inline void gradient_on_start(const mpc_state *s, real *w) {
-    clear(w, FREE_START);
-    transposed_mul_add(w, basis_of(s), s->rows.gradient, START, FREE_START);
+    clear(w, W_SIZE);
+    transposed_mul_add(w, basis_of(s), s->rows.gradient, FIRST_SIZE, W_SIZE);
 }
 
 /* Returns the squared norm that the row's part on theta would have alone. */
 static real theta_norm(const mpc_state *s, mpc_row r) {
-    real w[START] = {0};
-    transposed_mul_add(w, basis_of(s) + STATES * FREE_START, on_theta(r), THETAS, FREE_START);
-    return dot(w, w, FREE_START);
+    real w[FIRST_SIZE] = {0};
+    transposed_mul_add(w, basis_of(s) + STATES * W_SIZE, on_theta(r), THETAS, W_SIZE);
+    return dot(w, w, W_SIZE);
 }
 
-/* A soft row may be passed by a slack at the price slack^2/softness. All that changes in the dual is the Gram matrix's
- * diagonal. */
-static real softness(mpc_row r) {
-    return r.stage == STEADY_STAGE ? 0 : r.stage == HORIZON ? terminal_softness[r.index] : stage_softness[r.index];
+/* Returns the softness of a row in the QP under way: passing it by a slack costs slack^2/softness. A hard row has 0. */
+static inline real rows_softness(const mpc_state *s, mpc_row r) {
+    if (!RECOVERING(s) || r.stage < 0) {
+        return 0;
+    }
+    return r.stage == HORIZON ? recovery_terminal_softness[r.index] : recovery_stage_softness[r.index];
 }
 
-/* Gives the products of row r with the working rows, its part on the head and its gradient, and returns its squared
- * norm. It finds the plan z = -a for the row a: the other rows' values on that are minus their products with a. */
-static real sweep_products(mpc_state *s, mpc_row r, real *products, real *head) {
+/* Without the careful method, a sweep ends a refinement, and may use its memory. */
+static inline real *sweep_moves(mpc_rows *p) {
+    return CAREFUL ? p->sweep_c : p->saved_c;
+}
+
+/* Forms d = (start, 0) + the weighted sum of some rows. It sets start to the part of d on that, and products to those
+ * of d with the solver's first `wanted` rows. It returns the squared norm of the moves of d, summed so that no digit
+ * cancels. The products are minus the rows' values on the plan z = -d. */
+static real sweep(mpc_state *s, const mpc_row *rows, const real *weights, int count, int wanted, real *products,
+                  real *start) {
     mpc_rows *p = &s->rows;
-    const mpc_solver *w = &s->solver;
-    const real one = 1;
-    const int stages = least(most(r.stage, last_stage(w->rows, w->count)) + 1, HORIZON);
-    real response[START];
-    backward_rows(p, p->spare_c, &r, &one, 1, r.stage);
-    real start[START] = {0};
-    gradient_on_start(s, start);
-    copy(head, start, START_HEAD);
-    scale(start, -1, FREE_START);
-    mul(response, basis_of(s), start, START, FREE_START);
+    const int last = last_stage(rows, count);
+    const int stages = least(most(last, last_stage(s->solver.rows, wanted)) + 1, HORIZON);
+    const real norm = backward_rows(p, sweep_moves(p), rows, weights, count, last);
+    real w[FIRST_SIZE] = {0};
+    real response[FIRST_SIZE];
+    gradient_on_start(s, w);
+    add_scaled(w, 1, start, IN_Z);
+    copy(start, w, IN_Z);
+    scale(w, -1, W_SIZE);
+    mul(response, basis_of(s), w, FIRST_SIZE, W_SIZE);
     copy(p->scratch.y, response, STATES);
     copy(p->scratch.theta, response + STATES, THETAS);
     for (int k = 0; k < stages; k++) {
-        forward(p->scratch.y, p->spare_c, k, r.stage);
+        forward(p->scratch.y, sweep_moves(p), k, last);
     }
-    for (int slot = 0; slot < w->count; slot++) {
-        products[slot] = -value_of(w->rows[slot], &p->scratch);
+    for (int slot = 0; slot < wanted; slot++) {
+        products[slot] = -value_of(s->solver.rows[slot], &p->scratch);
     }
-    return -value_of(r, &p->scratch);
+    return norm + dot(w + IN_Z, w + IN_Z, THETAS);
+}
+
+/* Is sweep for the solver's first count rows. It leaves the last z as it is. */
+static inline real rows_combine(mpc_state *s, int count, const real *weights, real *products, real *start) {
+    return sweep(s, s->solver.rows, weights, count, count, products, start);
+}
+
+/* Gives the products of row r with the working rows, its part on the start and its gradient, and returns its squared
+ * norm. start must be zero. */
+static real sweep_products(mpc_state *s, mpc_row r, real *products, real *start) {
+    const real one = 1;
+    const real moves = sweep(s, &r, &one, 1, s->solver.count, products, start);
+    return moves + dot(start, start, IN_Z);
 }
 
 static inline int in_table(mpc_row r) {
@@ -154,18 +177,18 @@ static inline real table_product(mpc_row a, mpc_row b) {
     const int earlier = least(a.stage, b.stage);
     real product = dot(table_lags + (table_entry(a) - earlier) * INPUTS,
                        table_lags + (table_entry(b) - earlier) * INPUTS, (earlier + 1) * INPUTS);
-    product += dot(table_starts + table_entry(a) * FREE_START, table_starts + table_entry(b) * FREE_START, FREE_START);
+    product += dot(table_starts + table_entry(a) * W_SIZE, table_starts + table_entry(b) * W_SIZE, W_SIZE);
     return product;
 }
 
 /* Is sweep_products without a sweep, if the table has all the rows. Otherwise it returns -1. */
-static real look_up(mpc_state *s, mpc_row r, real *products, real *head) {
+static real look_up(mpc_state *s, mpc_row r, real *products, real *start) {
     const mpc_solver *w = &s->solver;
     if (!in_table(r)) {
         return -1;
     }
     /* Recovery has other variables w. */
-    if (RIGID && SOFT(s)) {
+    if (RIGID && RECOVERING(s)) {
         return -1;
     }
     for (int slot = 0; slot < w->count; slot++) {
@@ -174,14 +197,14 @@ static real look_up(mpc_state *s, mpc_row r, real *products, real *head) {
         }
         products[slot] = table_product(r, w->rows[slot]);
     }
-    copy(head, table_starts + table_entry(r) * FREE_START, START_HEAD);
+    copy(start, table_starts + table_entry(r) * W_SIZE, IN_Z);
     if (HAS_CENTER) {
-        copy(s->rows.gradient, table_gradients + table_entry(r) * START, START);
+        copy(s->rows.gradient, table_gradients + table_entry(r) * FIRST_SIZE, FIRST_SIZE);
     }
     return table_product(r, r);
 }
 
-/* Gives the products of row r with the working rows, and in data its part on the head and its bound. It returns its
+/* Gives the products of row r with the working rows, and in data its part on the start and its bound. It returns its
  * squared norm. */
 static real rows_products(mpc_state *s, mpc_row r, real *products, real *data) {
 #if TABLE
@@ -196,15 +219,12 @@ static real rows_products(mpc_state *s, mpc_row r, real *products, real *data) {
         clear(products, s->solver.count);
         norm = 0;
     }
-    data[HEAD] = bound_of(s, r);
+    data[START] = bound_of(s, r);
     if (UPDATED) {
-        data[HEAD] -= flat_value(r, s->rows.forced);
+        data[START] -= flat_value(r, s->rows.forced);
     }
     if (HAS_CENTER) {
-        data[HEAD] -= dot(s->rows.center, s->rows.gradient, START);
-    }
-    if (SOFT(s)) {
-        norm += softness(r);
+        data[START] -= dot(s->rows.center, s->rows.gradient, FIRST_SIZE);
     }
     return norm;
 }

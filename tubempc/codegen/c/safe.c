@@ -29,16 +29,16 @@ static void reset(mpc_safe *c) {
 
 /* States the QP for x with the last active set, shifted, and returns the squared size of its data. Any multipliers that
  * are not negative will do. */
-static real hot_start(mpc_state *s, const real *x, int soft) {
+static real warm_start(mpc_state *s, const real *x, int recovering) {
     const mpc_safe *c = &s->safe;
     s->solver.stage = -1;
-    s->solver.set = RIGID && !soft ? 0 : -1;
-    s->solver.soft = soft;
-    clear_working_set(&s->solver, SOFT(s) ? SOFT_CAPACITY : CAPACITY, SOFT(s) ? SOFT_CHANGES : CHANGES);
+    s->solver.set = RIGID && !recovering ? 0 : -1;
+    s->solver.recovering = recovering;
+    clear_working_set(&s->solver, RECOVERING(s) ? SOFT_CAPACITY : CAPACITY, RECOVERING(s) ? SOFT_CHANGES : CHANGES);
     const real size = set_state(s, x);
     for (int slot = 0; slot < c->active_count; slot++) {
         mpc_row r = c->active[slot];
-        if (shifted_row(&r, soft)) {
+        if (shifted_row(&r, recovering)) {
             add(s, r, c->multipliers[slot]);
         }
     }
@@ -68,13 +68,13 @@ static int covers(mpc_state *s, const real *x) {
     }
 #if RIGID
     mpc_solver *w = &s->solver;
-    real data[START];
+    real data[FIRST_SIZE];
     copy(data, x, STATES);
     copy(data + STATES, s->safe.held.theta, THETAS);
-    mul(w->query.from, start_whiten, data, STATES, START);
+    mul(w->query.from, start_whiten, data, STATES, FIRST_SIZE);
     const real size = dot(w->query.from, w->query.from, STATES);
     difference(data, x, s->safe.held.y + STAGE, STATES);
-    mul(w->query.from, start_whiten, data, STATES, START);
+    mul(w->query.from, start_whiten, data, STATES, FIRST_SIZE);
     memcpy(w->search.hints, s->safe.hints, sizeof s->safe.hints);
     return contains(&w->search, 0, &w->query, &w->answer, size, MEMBERSHIP_SUPPORTS * (STATES + 1) * (STATES + 1));
 #else
@@ -126,7 +126,7 @@ static void add_limit(mpc_state *s, int k, int i) {
         }
         r = row_at(k + 1, state_rows[i - STAGE_ROWS]);
     }
-    if (!decided(r, 0) && slot_of(s->solver.rows, s->solver.count, r) < 0) {
+    if (!on_given_state(r, 0) && slot_of(s->solver.rows, s->solver.count, r) < 0) {
         add(s, r, 0);
     }
 }
@@ -137,7 +137,7 @@ static void guess_active_set(mpc_state *s, const real *x) {
     shift_plan(s, &s->rows.plan, x, 0);
     write_iterate(s, &s->rows.plan, s->solver.rows, s->solver.lambda, s->solver.count);
     const int error = run_iterations(s, x);
-    hot_start(s, x, 0); /* the stages have used the solver */
+    warm_start(s, x, 0); /* the stages have used the solver */
     /* An error is only rounding at the edge of the feasible set, and the shifted active set will do. */
     if (error) {
         return;
@@ -164,17 +164,20 @@ static int solve_within_budget(mpc_state *s, const real *x) {
     if (ONLY_SHIFTS) {
         return follow_last_plan(s, x, SHIFT_TOLERANCE);
     }
-    const real size = hot_start(s, x, 0);
+    const real size = warm_start(s, x, 0);
 #if ALADIN
     guess_active_set(s, x);
 #endif
     const int outcome = solve(s, size, BUDGET);
-    return outcome == SOLVED ? adopt(s, MPC_OPTIMAL) : fall_back(s, x, outcome);
+    if (outcome == SOLVED) {
+        return adopt(s, MPC_OPTIMAL);
+    }
+    return EXACT_METHOD ? 0 : fall_back(s, x, outcome);
 }
 
 /* Holds the plan that breaks the soft limits least, or as near to that as the budget gets. */
 static int recover(mpc_state *s, const real *x) {
-    const real size = hot_start(s, x, 1);
+    const real size = warm_start(s, x, 1);
     const int outcome = solve(s, size, BUDGET);
     /* A solution exists, so a failure is rounding. The LQR law is then taken. */
     if (outcome == INFEASIBLE || !(s->solver.cost < INFINITE)) {
@@ -183,30 +186,32 @@ static int recover(mpc_state *s, const real *x) {
     return s->solver.cost < INFINITE ? adopt(s, MPC_RECOVERED) : MPC_NUMERICAL;
 }
 
-/* Returns the route or an error. */
-static int solve_from_scratch(mpc_state *s, const real *x, int recovering) {
+/* Is for a state that no plan is known for. Only a certificate of infeasibility starts recovery. It returns the route
+ * or an error. */
+static int solve_from_scratch(mpc_state *s, const real *x, int may_recover) {
     const int started = s->safe.route != 0;
-    const int budget = recovering && started ? most(BUDGET, ATTEMPT_BUDGET) : UNLIMITED;
+    const int recovering = may_recover && s->safe.route == MPC_RECOVERED;
+    const int budget = recovering ? most(BUDGET, SEARCH_BUDGET) : UNLIMITED;
     int outcome = INFEASIBLE;
     if (RIGID || admits(x)) {
-        const real size = hot_start(s, x, 0);
+        const real size = warm_start(s, x, 0);
         outcome = solve(s, size, budget);
-        /* A start from an unrelated plan must not decide a refusal. */
-        if (started && (outcome == STALLED || (outcome > FEASIBLE && !recovering))) {
+        if (SINGLE && started && outcome == STALLED) { /* a start from an unrelated plan may be at fault */
             outcome = solve_cold(s, size, budget);
         }
     }
-    if (outcome <= FEASIBLE) {
+    if (outcome == SOLVED || (outcome == FEASIBLE && !EXACT_METHOD)) {
         return adopt(s, MPC_SCRATCH);
     }
-    if (!RIGID && has_plan(&s->safe)) {
+    /* The last plan may pass the limits by the rounding of a float alone. A rigid tube has Z to absorb that. */
+    if (!RIGID && has_plan(&s->safe) && (outcome == INFEASIBLE || (SINGLE && !EXACT_METHOD))) {
         const int route = follow_last_plan(s, x, SINGLE_PRECISION_TOLERANCE);
         if (route != 0) {
             return route;
         }
     }
 #if RECOVER
-    if (recovering) {
+    if (may_recover && (outcome == INFEASIBLE || recovering)) {
         return recover(s, x);
     }
 #endif
@@ -244,9 +249,9 @@ static int step_safely(mpc_state *s, const real *x, real *u) {
 }
 
 /* Solves for x with no memory of earlier steps. */
-static int step_afresh(mpc_state *s, const real *x, real *u, int recovering) {
+static int step_afresh(mpc_state *s, const real *x, real *u, int may_recover) {
     reset(&s->safe);
-    const int route = solve_from_scratch(s, x, recovering);
+    const int route = solve_from_scratch(s, x, may_recover);
     if (route > 0) {
         held_input(s, x, u);
     }

@@ -15,6 +15,27 @@ static void search_set(mpc_search *s, int z, mpc_hint *hint, const mpc_query *q,
 #endif
 }
 
+/* Returns the largest product of a direction with a point of set z. */
+static real support_value(int z, const real *direction) {
+#if POLYGON
+    real highest = -INFINITE;
+    for (int i = set_first_edges[z]; i < set_first_edges[z + 1]; i++) {
+        highest = larger(highest, dot(set_edges + i * EDGE_SIZE, direction, least(STATES, 2)));
+    }
+#endif
+#if WOLFE
+    real point[STATES];
+    support(z, point, direction);
+#endif
+#if POLYGON && WOLFE
+    return highest > -INFINITE ? highest : dot(point, direction, STATES);
+#elif POLYGON
+    return highest;
+#else
+    return dot(point, direction, STATES);
+#endif
+}
+
 /* Starts a series of queries on data of the given squared size, which may use so many support points, and past that one
  * each. */
 static void begin_search(mpc_search *s, int z, real size, int allowance) {

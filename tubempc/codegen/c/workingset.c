@@ -1,5 +1,6 @@
 /* The working set: independent rows [F H]z = b, held as equalities, with the factors LDL' of their Gram matrix.
- * F is their part on the head. data holds [F b], reduced is L^-1 of that, and inverse is 1/D. */
+ * F is their part on the start. A soft row has its softness added to its diagonal entry. data holds [F b], reduced is
+ * L^-1 of that, and inverse is 1/D. */
 
 /* The strictly lower part of L is packed by rows. */
 static inline real *lower_row(mpc_solver *w, int i) {
@@ -10,39 +11,62 @@ static inline real *lower_row(mpc_solver *w, int i) {
 static void reduce_from(mpc_solver *w, int first) {
     for (int i = first; i < w->count; i++) {
         const real *l = lower_row(w, i);
-        real row[HEAD + 1];
-        copy(row, w->data[i], HEAD + 1);
+        real row[START + 1];
+        copy(row, w->data[i], START + 1);
         for (int j = 0; j < i; j++) {
-            add_scaled(row, -l[j], w->reduced[j], HEAD + 1);
+            add_scaled(row, -l[j], w->reduced[j], START + 1);
         }
-        copy(w->reduced[i], row, HEAD + 1);
+        copy(w->reduced[i], row, START + 1);
     }
 }
 
-/* Appends a row with its multiplier. If the row depends on the others it reports 0,
- * and leaves its bound, and L^-1 of its products over D, in the slot that it would have had. */
+/* Returns the softness of a working row, or of the one that was factored last. */
+static inline real softness_at(const mpc_state *s, int slot) {
+    return constraints_softness(s, s->solver.rows[slot]);
+}
+
+/* Puts a row in the next slot, with its data and its norm, and leaves its products with the others in work. */
+static void load(mpc_state *s, mpc_row r) {
+    mpc_solver *w = &s->solver;
+    const int slot = w->count;
+    w->rows[slot] = r;
+    clear(w->data[slot], START);
+    w->norms[slot] = constraints_products(s, r, w->work, w->data[slot]);
+    w->norms[slot] += softness_at(s, slot);
+}
+
+/* Takes what the working rows explain off the vector whose products with them are in work. It adds that to the next row
+ * of L, and returns what is left of the squared norm. */
+static real project_out(mpc_solver *w, real norm) {
+    real *products = w->work;
+    real *last = lower_row(w, w->count);
+    for (int i = 0; i < w->count; i++) {
+        products[i] -= dot(lower_row(w, i), products, i);
+        const real share = products[i] * w->inverse[i];
+        last[i] += share;
+        norm -= products[i] * share;
+    }
+    return norm;
+}
+
+/* Completes the factors for the row in the next slot. */
+static void accept_row(mpc_solver *w, real lambda, real pivot) {
+    const int slot = w->count++;
+    w->lambda[slot] = lambda;
+    w->inverse[slot] = 1 / pivot;
+    reduce_from(w, slot);
+}
+
+/* Appends a row with its multiplier. If the row depends on the others it reports 0, and leaves it in the next slot. */
 static int add(mpc_state *s, mpc_row r, real lambda) {
     mpc_solver *w = &s->solver;
-    const int size = w->count;
-    real *products = w->work;
-    real *last = lower_row(w, size);
-    clear(w->data[size], HEAD);
-    const real norm = constraints_products(s, r, products, w->data[size]);
-    real pivot = norm;
-    for (int i = 0; i < size; i++) {
-        products[i] -= dot(lower_row(w, i), products, i);
-        last[i] = products[i] * w->inverse[i];
-        pivot -= products[i] * last[i];
-    }
-    if (!(pivot > DEPENDENT * norm) || size >= w->capacity) {
+    load(s, r);
+    clear(lower_row(w, w->count), w->count);
+    const real pivot = project_out(w, w->norms[w->count]);
+    if (!(pivot > CANCELLED_PIVOT * w->norms[w->count]) || w->count >= w->capacity) {
         return 0;
     }
-    w->rows[size] = r;
-    w->lambda[size] = lambda;
-    w->norms[size] = norm;
-    w->inverse[size] = 1 / pivot;
-    w->count++;
-    reduce_from(w, size);
+    accept_row(w, lambda, pivot);
     return 1;
 }
 
@@ -59,7 +83,7 @@ static void remove_row(mpc_solver *w, int slot) {
         column[i] = from[slot];
         copy(to, from, slot);
         copy(to + slot, from + slot + 1, i - slot);
-        copy(w->data[i], w->data[i + 1], HEAD + 1);
+        copy(w->data[i], w->data[i + 1], START + 1);
         w->rows[i] = w->rows[i + 1];
         w->lambda[i] = w->lambda[i + 1];
         w->norms[i] = w->norms[i + 1];
@@ -87,24 +111,54 @@ static void back_substitute(mpc_solver *w, real *v) {
     }
 }
 
-/* Describes the solutions of the equalities for each multiplier nu of the set constraint: the head is origin + T nu,
+/* Sets target to the weights (-p, 1), where p gives the combination of the working rows that is nearest to the next
+ * row. */
+static void dependence(mpc_solver *w) {
+    copy(w->target, lower_row(w, w->count), w->count);
+    scale(w->target, -1, w->count);
+    back_substitute(w, w->target);
+    w->target[w->count] = 1;
+}
+
+/* Moves multiplier along those weights, which changes no z, until that of a working row is spent. It returns that row
+ * or -1, and adds to *lambda what has moved to the next row. A row with a negligible share takes no part. */
+static int spend_multiplier(mpc_solver *w, real negligible, real *lambda) {
+    int slot = -1;
+    real step = INFINITE;
+    for (int i = 0; i < w->count; i++) {
+        const real weight = w->target[i];
+        const int takes_part =
+            weight < 0 && weight * weight * w->norms[i] > negligible * negligible * w->norms[w->count];
+        if (takes_part && larger(w->lambda[i], 0) / -weight < step) {
+            slot = i;
+            step = larger(w->lambda[i], 0) / -weight;
+        }
+    }
+    if (slot >= 0) {
+        add_scaled(w->lambda, step, w->target, w->count);
+        *lambda += step;
+    }
+    return slot;
+}
+
+/* Describes the solutions of the equalities for each multiplier nu of the set constraint: the start is origin + T nu,
  * and |z|^2 = base + nu'T nu. It leaves the lower triangle of T in the query's metric, and x - origin in its from. */
 static void eliminate(mpc_solver *w) {
     w->base = 0;
-    set_identity(w->query.metric, HEAD);
-    copy(w->query.from, w->x, HEAD);
+    set_identity(w->query.metric, START);
+    copy(w->query.from, w->x, START);
     /* The error of T, times a large nu, can hide a violated row, which would be dropped as soon as it is added. So the
      * correction stays. */
     if (SINGLE) {
-        add_scaled(w->query.from, 1, w->bias, HEAD);
+        add_scaled(w->query.from, 1, w->bias, START);
     }
     for (int slot = 0; slot < w->count; slot++) {
         const real *reduced = w->reduced[slot];
-        const real scaled = reduced[HEAD] * w->inverse[slot];
-        w->base += scaled * reduced[HEAD];
-        add_scaled(w->query.from, -scaled, reduced, HEAD);
-        for (int i = 0; i < HEAD; i++) {
-            add_scaled(w->query.metric + i * HEAD, -reduced[i] * w->inverse[slot], reduced, i + 1);
+        const real scaled = reduced[START] * w->inverse[slot];
+        w->base += scaled * reduced[START];
+        add_scaled(w->query.from, -scaled, reduced, START);
+        for (int i = 0; i < START; i++) {
+            add_scaled(w->query.metric + i * START, -reduced[i] * w->inverse[slot], reduced, i + 1);
         }
     }
 }
@@ -113,7 +167,7 @@ static void eliminate(mpc_solver *w) {
 static void solve_target(mpc_solver *w) {
     for (int slot = 0; slot < w->count; slot++) {
         w->target[slot] =
-            (dot(w->answer.multiplier, w->reduced[slot], HEAD) - w->reduced[slot][HEAD]) * w->inverse[slot];
+            (dot(w->answer.multiplier, w->reduced[slot], START) - w->reduced[slot][START]) * w->inverse[slot];
     }
     back_substitute(w, w->target);
 }
