@@ -72,9 +72,10 @@ func (g *generator) describeSizes() {
 
 	variables := h.Start.Size + h.Stages*model.Inputs
 	rows := len(model.SteadyRows.Rows) + h.Stages*len(model.StageRows.Rows) + len(model.TerminalRows.Rows)
-	capacity, softCapacity := min(variables, rows+h.Start.InZ), min(max(leastSoftRows, 2*variables), rows)
+	capacity := min(variables+g.activeSlacks(), rows+h.Start.InZ)
+	softCapacity := min(max(leastSoftRows, 2*variables, capacity), rows)
 	d.count("CAPACITY", "The most rows and cutting planes that can be independent.", capacity)
-	d.count("CHANGES", "More changes than a solve from nothing needs unless it cycles.", activeset.ChangesToSolve(variables))
+	d.count("CHANGES", "More changes than a solve from nothing needs unless it cycles.", activeset.ChangesToSolve(h.Capacity()))
 	d.count("SOFT_CAPACITY", "The most rows that can be active in recovery.", softCapacity)
 	d.count("SOFT_CHANGES", "More changes than recovery needs unless it cycles.", activeset.ChangesToSolve(min(rows, activeset.ReservedRows)))
 	d.count("STAGE_CHANGES", "More changes than a decoupled problem needs unless it cycles.", activeset.ChangesToSolve(model.Stage))
@@ -82,7 +83,7 @@ func (g *generator) describeSizes() {
 	slots := 1 + max(1, boolInt(g.features["ONLINE"])*capacity, boolInt(g.features["RECOVER"])*softCapacity, boolInt(g.features["ALADIN"])*model.Stage)
 	// Only the header has these.
 	d.counts["SLOTS"] = slots
-	d.counts["SLACKS"] = boolInt(g.features["RECOVER"]) * slots
+	d.counts["SLACKS"] = boolInt(g.hasSlacks()) * slots
 	d.counts["CAREFUL_SLOTS"] = boolInt(g.features["CAREFUL"]) * slots
 	d.counts["CAREFUL_MOVES"] = boolInt(g.features["CAREFUL"]) * h.Stages * model.Inputs
 	d.counts["TRIANGLE"] = slots * (slots - 1) / 2
@@ -101,15 +102,29 @@ func (g *generator) describeSizes() {
 	}
 }
 
-// gains lists those of the last stage and then backwards, until they repeat.
-func (g *generator) gains() []*ocp.Gains {
-	list := slices.Compact(slices.Clone(g.Horizon.Gains))
-	slices.Reverse(list)
-	return list
+// gains lists the distinct gains from the last stage backwards, and the place in that list of each stage's.
+// Any that recovery has of its own follow.
+func (g *generator) gains() (list []*ocp.Gains, numbers []int) {
+	horizons := []*ocp.Horizon{g.Horizon}
+	if g.recoveryHasOwnGains() {
+		horizons = append(horizons, g.Recovery.Horizon)
+	}
+	places := map[*ocp.Gains]int{}
+	for _, h := range horizons {
+		for _, gains := range slices.Backward(h.Gains) {
+			if _, listed := places[gains]; !listed {
+				places[gains] = len(list)
+				list = append(list, gains)
+			}
+		}
+		numbers = append(numbers, each(h.Gains, func(gains *ocp.Gains) int { return places[gains] })...)
+	}
+	return list, numbers
 }
 
 func (g *generator) describeHorizon() {
-	d, h, model, gains := &g.data, g.Horizon, g.Horizon.Model, g.gains()
+	d, h, model := &g.data, g.Horizon, g.Horizon.Model
+	gains, numbers := g.gains()
 	d.reals("dynamics", "[A B] of the planning state.", model.Dynamics.Rows()...)
 	d.reals("stage_weight", "[Q S; S' R].", model.Weight.Rows()...)
 	d.reals("final_weight", "The terminal cost P.", model.FinalWeight.Rows()...)
@@ -117,6 +132,7 @@ func (g *generator) describeHorizon() {
 	d.reals("steady_map", "M, which gives the steady state and input of theta.", model.SteadyMap.Rows()...)
 
 	d.count("GAINS", "The sets of gains of the Riccati sweep.", len(gains))
+	d.ints("gain_numbers", "Which set each stage has.", numbers)
 	d.reals("closed_loops", "[K; A + BK] of each, from the LQR law of the tail on.", gather(gains, func(k *ocp.Gains) [][]float64 { return k.Closed.Rows() })...)
 	d.reals("gain_prices", "R + B'PB of each.", gather(gains, func(k *ocp.Gains) [][]float64 { return linalg.Rows(k.S) })...)
 	d.reals("gain_corrections", "-(R + B'PB)^-1 of each.", gather(gains, func(k *ocp.Gains) [][]float64 { return k.Correction.Rows() })...)

@@ -20,7 +20,7 @@ func (g *generator) describeFeatures() {
 	iterates := c.Iterations() > 0
 	online := safe || c.Recovers() || g.ExactGuess || lookup && (g.Float || g.tree.hasGaps())
 	// In float the careful method would add a fifth to the flash. It is kept where a stall is likely, or costly.
-	careful := !g.Float || w.Tracking || c.Recovers() || c.Method() == tubempc.Exact
+	careful := !g.Float || w.Tracking || model.Updated || g.hasSlacks() || c.Method() == tubempc.Exact
 	g.features = features{
 		"SINGLE":      g.Float,
 		"PAPER":       paper,
@@ -54,7 +54,10 @@ func (g *generator) describeFlags() {
 	d.flag("MONITOR", "Whether a step checks that the last disturbance was within W.", f["MONITOR"])
 	d.flag("ONLY_SHIFTS", "Whether a step that has a plan just follows it.", f["ONLY_SHIFTS"])
 	d.flag("RECOVERS", "Whether a step with no plan gives an input all the same.", f["RECOVER"])
-	d.flag("HAS_SLACKS", "Whether any QP has soft rows.", f["RECOVER"])
+	d.flag("HAS_SLACKS", "Whether any QP has soft rows.", g.hasSlacks())
+	d.flag("SOFT_LIMITS", "Whether the problem has soft limits.", model.Soft)
+	d.flag("OWN_RECOVERY_GAINS", "Whether recovery has gains of its own.", g.recoveryHasOwnGains())
+	d.flag("OWN_RECOVERY", "Whether it has those, or other variables w.", g.recoveryHasOwnVariables())
 	d.flag("CAREFUL", "Whether the careful method takes over where rounding stalls the fast one.", f["CAREFUL"])
 	d.flag("EXACT_METHOD", "Whether a step fails unless its plan is certified optimal.", g.ctrl.Method() == tubempc.Exact)
 	d.flag("OBSERVER", "Whether there is an observer.", f["OBSERVER"])
@@ -71,8 +74,8 @@ func (g *generator) omitUnread() {
 	f := g.features
 	d.omitUnless(!f["RECOVER"], "delayed_rows", "delayed_offsets", "delayed_dynamics")
 	d.omitUnless(f["MONITOR"], "disturbance_normals", "disturbance_offsets")
-	d.omitUnless(f["RIGID"] && f["RECOVER"], "recovery_center", "recovery_basis")
-	d.omitUnless(!f["RIGID"] || f["RECOVER"], "first_cost_to_go")
+	d.omitUnless(g.recoveryHasOwnVariables(), "recovery_center", "recovery_basis")
+	d.omitUnless(!f["RIGID"], "first_cost_to_go")
 	d.omitUnless(f["TRACKING"], "tail_radii", "tail_on_theta")
 	d.omitUnless(g.hasCenter(), "table_gradients")
 }

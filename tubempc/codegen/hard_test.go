@@ -78,7 +78,9 @@ func TestFarSetpoints(t *testing.T) {
 				if want.Len() == 0 {
 					t.Fatalf("Go has no step for the setpoint %g", far)
 				}
-				if got := program.follow(want); got.agreement(want, 1e-4) < want.Len() {
+				got := program.follow(want)
+				notOptimal := func(route int) bool { return route != int(tubempc.Scratch) && route != int(tubempc.Optimal) }
+				if slices.ContainsFunc(got.results, notOptimal) || got.inputError(want, len(got.inputs)) > 1e-4 {
 					t.Errorf("for the setpoint %g the inputs are off by %.2g, and the routes are\n%v, want\n%d",
 						far, got.inputError(want, len(got.inputs)), got.results, want.Routes())
 				}

@@ -174,12 +174,14 @@ func TestRecovery(t *testing.T) {
 		change  func(*tubempc.Spec)
 		options options
 	}{
-		{"setpoint", tracking, nil}, {"origin", strong, nil}, {"budget 2", strong, options{tubempc.Budget(2)}},
+		{"setpoint", tracking, nil},
+		{"no terminal set", func(s *tubempc.Spec) { tracking(s); s.NoTerminal = true }, nil},
+		{"origin", strong, nil}, {"budget 2", strong, options{tubempc.Budget(2)}},
 		{"growing", func(s *tubempc.Spec) { tracking(s); growing(s) }, options{tubempc.Exact}}, {"paper", nil, options{tubempc.Paper}},
 		{"explicit", func(s *tubempc.Spec) { s.N, s.X0 = 5, []float64{-7, 0} }, options{tubempc.Explicit}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if i > 0 && !sweep {
+			if i > 1 && !sweep {
 				t.Skip("skipped without TUBEMPC_SWEEP=1")
 			}
 			t.Parallel()

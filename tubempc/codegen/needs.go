@@ -2,11 +2,13 @@ package codegen
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"strings"
 
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/aladin"
+	"github.com/tubempc/tubempc/internal/nearest"
 )
 
 // needs is what the code takes of a processor.
@@ -67,13 +69,14 @@ func (w work) plus(other work, times float64) work {
 }
 
 // solveWork bounds a solve with so many changes and working rows. sweep is the work of forming a point, or the products of a row.
-func (g *generator) solveWork(changes, rows, sweep float64, searches bool) work {
+func (g *generator) solveWork(budget, changes, rows, sweep float64, searches bool) work {
+	changes = min(budget, changes)
 	n, width := float64(g.data.counts["STATES"]), float64(g.data.counts["WIDTH"])
 	rounds := 3*(changes+1) + activeset.MaxRefinements
 	factors := rows * rows * (width + 3)
 	w := work{changes, rounds*(2*sweep+2*rows*rows+rows*(width*width+2*n)) + (changes+rows)*(sweep+factors)}
+	var support float64
 	if sets, _ := g.searchedSets(); searches {
-		var support float64
 		for _, z := range sets {
 			support = max(support, float64(2*z.Work+40*len(z.Edges)))
 		}
@@ -82,6 +85,17 @@ func (g *generator) solveWork(changes, rows, sweep float64, searches bool) work 
 			w.products += activeset.SupportsPerChange * (n + 1) * (changes + 1) * support
 		}
 	}
+	if !g.features["CAREFUL"] {
+		return w
+	}
+	// The careful method starts again, with what is left of the budget.
+	w.changes = min(budget, 2*changes)
+	rounds = (activeset.MaxCarefulRounds + 1) * (w.changes + 1)
+	w.products += rounds*(2*sweep+2*rows*rows) + (changes+2*rows)*(activeset.MaxOrthogonalisations+1)*(sweep+factors)
+	if g.features["WOLFE"] {
+		support *= nearest.SeparationSupports * (n + 1) * (n + 1)
+	}
+	w.products += rounds * support
 	return w
 }
 
@@ -102,23 +116,23 @@ func (g *generator) work() (step, start work) {
 			for _, r := range layout.Regions {
 				walk = max(walk, float64(16+len(layout.Regions)/4)*2*stage*(float64(len(r.Rows))+2*stage))
 			}
-			online := g.solveWork(count("STAGE_CHANGES"), stage, stage*(2*stage+float64(len(layout.Rows))), layout.Tube != nil)
+			online := g.solveWork(math.Inf(1), count("STAGE_CHANGES"), stage, stage*(2*stage+float64(len(layout.Rows))), layout.Tube != nil)
 			iteration = iteration.plus(online.plus(work{products: walk}, 1), times)
 		}
 		step = step.plus(iteration, count("ITERATIONS"))
 	}
-	solve := func(changes float64, capacity string) work {
-		return g.solveWork(changes, count(capacity), sweep, g.features["RIGID"])
+	solve := func(budget, changes float64, capacity string) work {
+		return g.solveWork(budget, changes, count(capacity), sweep, g.features["RIGID"])
 	}
 	if g.features["ONLINE"] && !g.features["PAPER"] && !g.features["EXPLICIT"] {
 		step.products += 4*sweep + 2*n*count("DISTURBANCE_ROWS") // to shift a plan and search along a line
-		step = step.plus(solve(min(count("BUDGET"), count("CHANGES")), "CAPACITY"), float64(boolInt(!g.features["ONLY_SHIFTS"])))
+		step = step.plus(solve(count("BUDGET"), count("CHANGES"), "CAPACITY"), float64(boolInt(!g.features["ONLY_SHIFTS"])))
 	}
 	if start = step; g.features["ONLINE"] {
-		start = start.plus(solve(count("CHANGES"), "CAPACITY"), 2) // hot and then cold
+		start = start.plus(solve(math.Inf(1), count("CHANGES"), "CAPACITY"), float64(1+boolInt(g.Float))) // float may try again, cold
 	}
 	if g.features["RECOVER"] {
-		start = start.plus(solve(min(count("BUDGET"), count("SOFT_CHANGES")), "SOFT_CAPACITY"), 1)
+		start = start.plus(solve(count("BUDGET"), count("SOFT_CHANGES"), "SOFT_CAPACITY"), 1)
 	}
 	return step, work{}.plus(start, float64(1+boolInt(!g.Float))) // in double, a step that fails is tried again without the rounding of a float
 }

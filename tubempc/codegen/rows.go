@@ -31,6 +31,7 @@ func (g *generator) describeRows() {
 	d.ints("on_state", "Marks the stage rows in which the input has no part.", each(model.StageRows.OnState, boolInt))
 	g.describeSparseRows()
 	g.describeTable()
+	g.describeSoftness()
 	g.describeRecovery()
 }
 
@@ -63,7 +64,8 @@ func (g *generator) describeTable() {
 	n, rows := model.States, &model.StageRows
 	stages := min(h.Stages, tableEntries/max(len(rows.Rows)*(model.Stage+model.Thetas+h.Start.Size), 1))
 	root, _, ok := linalg.Root(model.Tail.SInverse)
-	if g.features["TABLE"] = ok && len(g.gains()) == 1 && stages*len(rows.Rows) > 0; !g.features["TABLE"] {
+	g.features["TABLE"] = ok && len(slices.Compact(slices.Clone(h.Gains))) == 1 && stages*len(rows.Rows) > 0
+	if !g.features["TABLE"] {
 		return
 	}
 	closed := linalg.Sum(model.A, linalg.Product(model.B, model.LQR))

@@ -91,12 +91,12 @@ static int solve_stage(mpc_state *s, int k, const real *x) {
 
 /* Solves (9): it projects 2 xi - y onto the dynamics, and adds rho times the multipliers of that problem to lambda. */
 static void solve_coupled(mpc_aladin *a) {
-    backward(a->g, a->c, HORIZON);
+    backward(0, a->g, a->c, HORIZON);
     mul(a->now.y, start_gain, a->g, STATES, STATES);
     for (int k = 1; k <= HORIZON; k++) {
         real *slope = a->g + k * STAGE;
-        forward(a->now.y, a->c, k - 1, HORIZON);
-        mul_add(slope, costs_to_go + gains_at(k) * STATES * STATES, a->now.y + k * STAGE, STATES, STATES);
+        forward(0, a->now.y, a->c, k - 1, HORIZON);
+        mul_add(slope, costs_to_go + gains_at(0, k) * STATES * STATES, a->now.y + k * STAGE, STATES, STATES);
         add_scaled(a->now.lambda + k * STATES, -2 * RHO, slope, STATES);
     }
 }

@@ -50,7 +50,7 @@ static int proves_infeasible(mpc_state *s, int count, const real *weights) {
     const real remainder = combine(s, count);
 #if SEARCH
     if (has_set(w)) {
-        real deviation[START];
+        real deviation[START] = {0};
         const real height = support_value(w->set, w->gradient);
         constraints_deviation(s, deviation);
         margin += dot(w->gradient, deviation, START) - height;

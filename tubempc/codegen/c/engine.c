@@ -69,11 +69,6 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     if (!moderate(state, STATES)) {
         return MPC_INVALID;
     }
-#if ONLINE
-    if (UPDATED) {
-        respond(s);
-    }
-#endif
     route = plan(s, state, input);
 #if !SINGLE
     real x[STATES];

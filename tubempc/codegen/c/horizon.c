@@ -7,9 +7,9 @@
 /* The stage of a working row that is a cutting plane of Z. The solver accounts for those itself. */
 #define CUT_STAGE (-2)
 
-/* The gains are listed from the last stage backwards, until they have converged. */
-static inline int gains_at(int k) {
-    return GAINS > 1 ? least(HORIZON - k, GAINS - 1) : 0;
+/* Returns the number of the gains of stage k. Those of recovery follow the others. The first are the LQR law's. */
+static inline int gains_at(int recovering, int k) {
+    return GAINS > 1 ? gain_numbers[(OWN_RECOVERY_GAINS && recovering ? HORIZON + 1 : 0) + k] : 0;
 }
 
 /* Recovery plans from q0 = x, with the limits on the input and its rate in full, and with all others soft. */
@@ -18,24 +18,26 @@ static inline int gains_at(int k) {
 /* The first half of minimising J(y) + 2g'y subject to the dynamics, where g is zero after stage last. It leaves in the
  * state part of g the slopes of the cost to go, and in c the offsets of the best inputs v = Kq + c. It returns what
  * those cost. */
-static real backward(real *restrict g, real *restrict c, int last) {
+static real backward(int recovering, real *restrict g, real *restrict c, int last) {
     real cost = 0;
     for (int k = least(last, HORIZON - 1); k >= 0; k--) {
         real *stage = g + k * STAGE;
         if (k < last) {
             transposed_mul_add(stage, dynamics, stage + STAGE, STATES, STAGE);
         }
-        mul(c + k * INPUTS, gain_corrections + gains_at(k) * INPUTS * INPUTS, stage + STATES, INPUTS, INPUTS);
-        transposed_mul_add(stage, closed_loops + gains_at(k) * STAGE * STATES, stage + STATES, INPUTS, STATES);
+        mul(c + k * INPUTS, gain_corrections + gains_at(recovering, k) * INPUTS * INPUTS, stage + STATES, INPUTS,
+            INPUTS);
+        transposed_mul_add(stage, closed_loops + gains_at(recovering, k) * STAGE * STATES, stage + STATES, INPUTS,
+                           STATES);
         cost -= dot(stage + STATES, c + k * INPUTS, INPUTS);
     }
     return cost;
 }
 
 /* Stage k of the second half: from q in y it fills in v and the next q. */
-static inline void forward(real *restrict y, const real *restrict c, int k, int last) {
+static inline void forward(int recovering, real *restrict y, const real *restrict c, int k, int last) {
     real *stage = y + k * STAGE;
-    mul(stage + STATES, closed_loops + gains_at(k) * STAGE * STATES, stage, STAGE, STATES);
+    mul(stage + STATES, closed_loops + gains_at(recovering, k) * STAGE * STATES, stage, STAGE, STATES);
     if (k > last) {
         return;
     }
@@ -143,17 +145,6 @@ static inline real value_of(mpc_row r, const mpc_plan *p) {
  */
 static inline int on_given_state(mpc_row r, int recovering) {
     return (recovering || !RIGID) && r.stage == 0 && on_state[r.index];
-}
-
-/* Reports whether x keeps the rows that no plan can change. */
-static int admits(const real *x) {
-    for (int i = 0; i < STAGE_ROWS; i++) {
-        const real excess = dot(x, stage_row(i), STATES) - stage_offsets[i] - ADMITTED_EXCESS;
-        if (on_state[i] && excess > 0 && excess > STATE_ROUNDING * abs_dot(x, stage_row(i), STATES)) {
-            return 0;
-        }
-    }
-    return 1;
 }
 
 /* Turns *r into the row that is likely to be active one step later, and reports whether there is one. */

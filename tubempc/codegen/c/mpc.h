@@ -18,7 +18,7 @@ enum {
     MPC_ITERATED = 5,     /* a fixed number of iterations of Algorithm 1, with no certificate */
     MPC_RECOVERED = 6,    /* no plan keeps all limits; this one breaks them least */
     MPC_INVALID = -1,     /* a number is NaN or out of range, or the first measurement contradicts the estimate */
-    MPC_INFEASIBLE = -2,  /* no plan from the state keeps all limits */
+    MPC_INFEASIBLE = -2,  /* no plan from the state keeps all limits, as a certificate shows */
     MPC_FIRST_STAGE = -3, /* the first stage of Algorithm 1 has no solution */
     MPC_NUMERICAL = -4    /* rounding kept the solver from an answer */
 };

@@ -12,7 +12,7 @@ static void extend(mpc_plan *p, int length) {
 /* Writes p out to the horizon with the terminal law: the LQR law or, with linear costs, what is best without limits. */
 static void continue_plan(const mpc_state *s, mpc_plan *p) {
     for (; UPDATED && p->length < HORIZON; p->length++) {
-        forward(p->y, s->rows.feedforward, p->length, HORIZON);
+        forward(0, p->y, s->rows.feedforward, p->length, HORIZON);
     }
     extend(p, HORIZON);
 }
@@ -58,8 +58,8 @@ static void steer_from(const mpc_state *s, mpc_plan *p, const real *x) {
     add_scaled(p->y + p->length * STAGE, 1, e, STATES);
 }
 
-/* Sets next to the held plan one stage on, ended with the LQR law, and reports whether it keeps every row to within
- * tolerance. Without a rigid tube it starts from x, and the tube gain steers it back to the held one. */
+/* Sets next to the held plan one stage on, ended with the LQR law, and reports whether it keeps every hard row to
+ * within tolerance. Without a rigid tube it starts from x, and the tube gain steers it back to the held one. */
 static int shift_plan(const mpc_state *s, mpc_plan *next, const real *x, real tolerance) {
     int kept = 1;
     copy_plan(next, &s->safe.held, 1);
@@ -74,7 +74,8 @@ static int shift_plan(const mpc_state *s, mpc_plan *next, const real *x, real to
     for (int k = checked; k <= HORIZON && !(k >= next->length && in_tail(next->y + k * STAGE, level)); k++) {
         extend(next, least(k + 1, HORIZON));
         for (int i = 0; i < row_count(k); i++) {
-            kept = kept && value_of(row_at(k, i), next) - offset_of(row_at(k, i)) <= tolerance;
+            const mpc_row r = row_at(k, i);
+            kept = kept && (rows_softness(s, r) > 0 || value_of(r, next) - bound_of(s, r) <= tolerance);
         }
     }
     extend(next, 1);
@@ -100,21 +101,28 @@ static int line_search(mpc_state *s) {
     difference(direction->theta, direction->theta, p->theta, THETAS);
     slope += dot(direction->theta, p->theta, THETAS) - dot(direction->theta, target_of(s), THETAS);
     curvature += dot(direction->theta, direction->theta, THETAS);
-    real step = smaller(1, -slope / curvature);
+    real step = 1;
     /* Short of the horizon, both tails keep every limit, and so do all between. */
-    for (int k = THETAS > 0 ? STEADY_STAGE : 0; k <= HORIZON && (k < length || k == HORIZON) && step > 0; k++) {
+    for (int k = THETAS > 0 ? STEADY_STAGE : 0; k <= HORIZON && (k < length || k == HORIZON); k++) {
         for (int i = 0; i < row_count(k); i++) {
             const mpc_row r = row_at(k, i);
             const real rise = value_of(r, direction);
-            if (!(rise > 0) || on_given_state(r, 0)) {
+            const real softness = rows_softness(s, r);
+            if (on_given_state(r, 0) || (!(rise > 0) && softness == 0)) {
                 continue;
             }
-            const real room = offset_of(r) - value_of(r, p);
-            if (rise > room + FEASIBLE_TOLERANCE) {
+            const real room = bound_of(s, r) - value_of(r, p);
+            if (softness > 0) { /* a slack that goes straight from one end to the other is enough for all between */
+                const real slack = larger(-room, 0);
+                const real change = larger(rise - room, 0) - slack;
+                slope += slack * change / softness;
+                curvature += change * change / softness;
+            } else if (rise > room + FEASIBLE_TOLERANCE) {
                 step = smaller(step, room / rise);
             }
         }
     }
+    step = smaller(step, -slope / curvature);
     if (!(step > NEGLIGIBLE_STEP)) {
         return 0;
     }
@@ -152,11 +160,11 @@ static void write_iterate(mpc_state *s, mpc_plan *plan, const mpc_row *active, c
     const int last = last_stage(active, count);
     extend(plan, HORIZON);
     copy(now->y, plan->y, HORIZON * STAGE + STATES);
-    backward_rows(&s->rows, sweep_moves(&s->rows), active, multipliers, count, last);
+    backward_rows(s, sweep_moves(&s->rows), active, multipliers, count, last);
     clear(now->lambda, STATES);
     for (int k = 1; k <= HORIZON; k++) {
         real *lambda = now->lambda + k * STATES;
-        mul(lambda, costs_to_go + gains_at(k) * STATES * STATES, now->y + k * STAGE, STATES, STATES);
+        mul(lambda, costs_to_go + gains_at(0, k) * STATES * STATES, now->y + k * STAGE, STATES, STATES);
         if (k <= last) {
             add_scaled(lambda, 1, s->rows.scratch.y + k * STAGE, STATES);
         }

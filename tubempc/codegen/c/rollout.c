@@ -28,7 +28,7 @@ static void roll_out(mpc_state *s, const real *first, int last) {
         const mpc_row r = row_at(STEADY_STAGE, i);
         note_excess(s, r, value_of(r, plan) - offset_of(r));
     }
-    const real level = tail_level(plan);
+    const real level = OWN_RECOVERY_GAINS && RECOVERING(s) ? -1 : tail_level(plan);
     for (int k = 0; k <= HORIZON; k++) {
         const real *stage = plan->y + k * STAGE;
         plan->length = k;
@@ -37,11 +37,11 @@ static void roll_out(mpc_state *s, const real *first, int last) {
         }
         if (k == HORIZON) {
             for (int i = 0; i < TERMINAL_ROWS; i++) {
-                note_excess(s, row_at(k, i), value_of(row_at(k, i), plan) - terminal_offsets[i]);
+                note_excess(s, row_at(k, i), value_of(row_at(k, i), plan) - bound_of(s, row_at(k, i)));
             }
             break;
         }
-        forward(plan->y, p->c, k, last);
+        forward(RECOVERING(s), plan->y, p->c, k, last);
         for (int i = 0; i < STAGE_ROWS; i++) {
             real value = stage_value(i, stage);
             if (THETAS > 0) {
@@ -77,7 +77,7 @@ static real rows_evaluate(mpc_state *s) {
     mpc_rows *p = &s->rows;
     mpc_solver *w = &s->solver;
     const int last = last_stage(w->rows, w->count);
-    const real cost = backward_rows(p, p->c, w->rows, w->target, w->count, last);
+    const real cost = backward_rows(s, p->c, w->rows, w->target, w->count, last);
     real first[FIRST_SIZE];
     solve_start(s, w->start, w->gradient);
     copy(first, p->center, FIRST_SIZE);
@@ -117,7 +117,7 @@ static real rows_correct(mpc_state *s, const real *delta, const real *change) {
     const mpc_solver *w = &s->solver;
     const int last = last_stage(w->rows, w->count);
     real first[FIRST_SIZE];
-    backward_rows(p, p->c, w->rows, delta, w->count, last);
+    backward_rows(s, p->c, w->rows, delta, w->count, last);
     solve_start(s, change, first);
     copy(first, p->saved_first, FIRST_SIZE);
     mul_add(first, basis_of(s), p->w, FIRST_SIZE, W_SIZE);
@@ -131,7 +131,7 @@ static real rows_correct(mpc_state *s, const real *delta, const real *change) {
         if (UPDATED) {
             difference(c, c, p->feedforward + k * INPUTS, INPUTS);
         }
-        cost += bilinear(c, gain_prices + gains_at(k) * INPUTS * INPUTS, c, INPUTS);
+        cost += bilinear(c, gain_prices + gains_at(RECOVERING(s), k) * INPUTS * INPUTS, c, INPUTS);
     }
     return cost;
 }

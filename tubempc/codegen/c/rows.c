@@ -3,7 +3,7 @@
  * are never formed. The first variables of a plan are (q0, theta) = center + start_basis w. */
 
 static inline const real *basis_of(const mpc_state *s) {
-    return RIGID && RECOVERING(s) ? recovery_basis : start_basis;
+    return OWN_RECOVERY && RECOVERING(s) ? recovery_basis : start_basis;
 }
 
 /* Returns the offset of a row in the QP under way. */
@@ -30,11 +30,19 @@ static void respond(mpc_state *s) {
     for (int k = 0; k <= HORIZON; k++) {
         copy(p->forced + k * STAGE, linear_cost(s, k), k < HORIZON ? STAGE : STATES);
     }
-    p->forced_cost = backward(p->forced, p->feedforward, HORIZON);
+    p->forced_cost = backward(RECOVERING(s), p->forced, p->feedforward, HORIZON);
     copy(p->slope, p->forced, STATES);
     clear(p->forced, STATES);
     for (int k = 0; k < HORIZON; k++) {
-        forward(p->forced, p->feedforward, k, HORIZON);
+        forward(RECOVERING(s), p->forced, p->feedforward, k, HORIZON);
+    }
+}
+
+/* Makes the QP under way the step's own, or that of recovery. */
+static void choose_qp(mpc_state *s, int recovering) {
+    s->solver.recovering = recovering;
+    if (UPDATED) {
+        respond(s);
     }
 }
 
@@ -57,7 +65,7 @@ static real set_state(mpc_state *s, const real *x) {
     copy(data, x, STATES);
     copy(data + STATES, target_of(s), THETAS);
     copy(p->x, x, IN_Z);
-    mul(p->center, RIGID && RECOVERING(s) ? recovery_center : start_center, data, FIRST_SIZE, FIRST_SIZE);
+    mul(p->center, OWN_RECOVERY && RECOVERING(s) ? recovery_center : start_center, data, FIRST_SIZE, FIRST_SIZE);
     mul(s->solver.x, start_whiten, data, IN_Z, FIRST_SIZE);
     real size = UPDATED ? add_forced_response(s) : 0;
     if (RIGID && !RECOVERING(s)) {
@@ -65,7 +73,8 @@ static real set_state(mpc_state *s, const real *x) {
     }
     difference(data, p->center + STATES, target_of(s), THETAS);
     size += dot(data, data, THETAS);
-    return size + larger(bilinear(p->center, first_cost_to_go, p->center, STATES), 0);
+    const real *cost_to_go = RECOVERING(s) ? recovery_cost_to_go : first_cost_to_go;
+    return size + larger(bilinear(p->center, cost_to_go, p->center, STATES), 0);
 }
 
 static int last_stage(const mpc_row *rows, int count) {
@@ -78,7 +87,8 @@ static int last_stage(const mpc_row *rows, int count) {
 
 /* Runs the backward sweep, in the scratch plan, for the weighted sum of rows whose last stage is given.
  * It sets p->gradient to the part of that sum on (q0, theta), and returns what c costs. */
-static real backward_rows(mpc_rows *p, real *c, const mpc_row *rows, const real *weights, int count, int last) {
+static real backward_rows(mpc_state *s, real *c, const mpc_row *rows, const real *weights, int count, int last) {
+    mpc_rows *p = &s->rows;
     real *g = p->scratch.y;
     clear(g, (most(last, 0) + 1) * STAGE);
     clear(p->gradient + STATES, THETAS);
@@ -93,7 +103,7 @@ static real backward_rows(mpc_rows *p, real *c, const mpc_row *rows, const real 
             add_scaled(p->gradient + STATES, weights[slot], on_theta(r), THETAS);
         }
     }
-    const real cost = backward(g, c, last);
+    const real cost = backward(RECOVERING(s), g, c, last);
     copy(p->gradient, g, STATES);
     return cost;
 }
@@ -113,10 +123,23 @@ static real theta_norm(const mpc_state *s, mpc_row r) {
 
 /* Returns the softness of a row in the QP under way: passing it by a slack costs slack^2/softness. A hard row has 0. */
 static inline real rows_softness(const mpc_state *s, mpc_row r) {
-    if (!RECOVERING(s) || r.stage < 0) {
+    if (!(SOFT_LIMITS || RECOVERING(s)) || r.stage < 0) {
         return 0;
     }
-    return r.stage == HORIZON ? recovery_terminal_softness[r.index] : recovery_stage_softness[r.index];
+    const int first = SOFT_LIMITS && RECOVERING(s) ? STAGE_ROWS + TERMINAL_ROWS : 0;
+    return row_softness[first + (r.stage == HORIZON ? STAGE_ROWS : 0) + r.index];
+}
+
+/* Reports whether x keeps the hard rows that no plan can change. */
+static int admits(const mpc_state *s, const real *x) {
+    for (int i = 0; i < STAGE_ROWS; i++) {
+        const mpc_row r = row_at(0, i);
+        const real excess = dot(x, stage_row(i), STATES) - bound_of(s, r) - ADMITTED_EXCESS;
+        if (on_state[i] && rows_softness(s, r) == 0 && excess > STATE_ROUNDING * abs_dot(x, stage_row(i), STATES)) {
+            return 0;
+        }
+    }
+    return 1;
 }
 
 /* Without the careful method, a sweep ends a refinement, and may use its memory. */
@@ -132,7 +155,7 @@ static real sweep(mpc_state *s, const mpc_row *rows, const real *weights, int co
     mpc_rows *p = &s->rows;
     const int last = last_stage(rows, count);
     const int stages = least(most(last, last_stage(s->solver.rows, wanted)) + 1, HORIZON);
-    const real norm = backward_rows(p, sweep_moves(p), rows, weights, count, last);
+    const real norm = backward_rows(s, sweep_moves(p), rows, weights, count, last);
     real w[FIRST_SIZE] = {0};
     real response[FIRST_SIZE];
     gradient_on_start(s, w);
@@ -143,7 +166,7 @@ static real sweep(mpc_state *s, const mpc_row *rows, const real *weights, int co
     copy(p->scratch.y, response, STATES);
     copy(p->scratch.theta, response + STATES, THETAS);
     for (int k = 0; k < stages; k++) {
-        forward(p->scratch.y, sweep_moves(p), k, last);
+        forward(RECOVERING(s), p->scratch.y, sweep_moves(p), k, last);
     }
     for (int slot = 0; slot < wanted; slot++) {
         products[slot] = -value_of(s->solver.rows[slot], &p->scratch);
@@ -187,8 +210,8 @@ static real look_up(mpc_state *s, mpc_row r, real *products, real *start) {
     if (!in_table(r)) {
         return -1;
     }
-    /* Recovery has other variables w. */
-    if (RIGID && RECOVERING(s)) {
+    /* Recovery may have other variables. */
+    if (OWN_RECOVERY && RECOVERING(s)) {
         return -1;
     }
     for (int slot = 0; slot < w->count; slot++) {

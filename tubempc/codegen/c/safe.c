@@ -29,16 +29,15 @@ static void reset(mpc_safe *c) {
 
 /* States the QP for x with the last active set, shifted, and returns the squared size of its data. Any multipliers that
  * are not negative will do. */
-static real warm_start(mpc_state *s, const real *x, int recovering) {
+static real warm_start(mpc_state *s, const real *x) {
     const mpc_safe *c = &s->safe;
     s->solver.stage = -1;
-    s->solver.set = RIGID && !recovering ? 0 : -1;
-    s->solver.recovering = recovering;
+    s->solver.set = RIGID && !RECOVERING(s) ? 0 : -1;
     clear_working_set(&s->solver, RECOVERING(s) ? SOFT_CAPACITY : CAPACITY, RECOVERING(s) ? SOFT_CHANGES : CHANGES);
     const real size = set_state(s, x);
     for (int slot = 0; slot < c->active_count; slot++) {
         mpc_row r = c->active[slot];
-        if (shifted_row(&r, recovering)) {
+        if (shifted_row(&r, RECOVERING(s))) {
             add(s, r, c->multipliers[slot]);
         }
     }
@@ -137,7 +136,7 @@ static void guess_active_set(mpc_state *s, const real *x) {
     shift_plan(s, &s->rows.plan, x, 0);
     write_iterate(s, &s->rows.plan, s->solver.rows, s->solver.lambda, s->solver.count);
     const int error = run_iterations(s, x);
-    warm_start(s, x, 0); /* the stages have used the solver */
+    warm_start(s, x); /* the stages have used the solver */
     /* An error is only rounding at the edge of the feasible set, and the shifted active set will do. */
     if (error) {
         return;
@@ -164,7 +163,7 @@ static int solve_within_budget(mpc_state *s, const real *x) {
     if (ONLY_SHIFTS) {
         return follow_last_plan(s, x, SHIFT_TOLERANCE);
     }
-    const real size = warm_start(s, x, 0);
+    const real size = warm_start(s, x);
 #if ALADIN
     guess_active_set(s, x);
 #endif
@@ -177,7 +176,8 @@ static int solve_within_budget(mpc_state *s, const real *x) {
 
 /* Holds the plan that breaks the soft limits least, or as near to that as the budget gets. */
 static int recover(mpc_state *s, const real *x) {
-    const real size = warm_start(s, x, 1);
+    choose_qp(s, 1);
+    const real size = warm_start(s, x);
     const int outcome = solve(s, size, BUDGET);
     /* A solution exists, so a failure is rounding. The LQR law is then taken. */
     if (outcome == INFEASIBLE || !(s->solver.cost < INFINITE)) {
@@ -193,8 +193,8 @@ static int solve_from_scratch(mpc_state *s, const real *x, int may_recover) {
     const int recovering = may_recover && s->safe.route == MPC_RECOVERED;
     const int budget = recovering ? most(BUDGET, SEARCH_BUDGET) : UNLIMITED;
     int outcome = INFEASIBLE;
-    if (RIGID || admits(x)) {
-        const real size = warm_start(s, x, 0);
+    if (RIGID || admits(s, x)) {
+        const real size = warm_start(s, x);
         outcome = solve(s, size, budget);
         if (SINGLE && started && outcome == STALLED) { /* a start from an unrelated plan may be at fault */
             outcome = solve_cold(s, size, budget);
@@ -231,6 +231,7 @@ static void held_input(const mpc_state *s, const real *x, real *u) {
 static int step_safely(mpc_state *s, const real *x, real *u) {
     mpc_safe *c = &s->safe;
     int route = 0;
+    choose_qp(s, 0);
     if (has_plan(c) && covers(s, x)) {
         /* In the tube about the target, resting stays optimal. */
         route = RIGID && at_rest(s) ? MPC_OPTIMAL : solve_within_budget(s, x);
@@ -251,6 +252,7 @@ static int step_safely(mpc_state *s, const real *x, real *u) {
 /* Solves for x with no memory of earlier steps. */
 static int step_afresh(mpc_state *s, const real *x, real *u, int may_recover) {
     reset(&s->safe);
+    choose_qp(s, 0);
     const int route = solve_from_scratch(s, x, may_recover);
     if (route > 0) {
         held_input(s, x, u);

@@ -69,7 +69,7 @@ static void begin_solve(mpc_solver *w, real size, int budget) {
  * the place of another. That counts as the end of the budget. */
 static int runs_out_of_room(mpc_state *s) {
     mpc_solver *w = &s->solver;
-    if (!RECOVERING(s) || w->count < w->capacity) {
+    if (!(SOFT_LIMITS || RECOVERING(s)) || w->count < w->capacity) {
         return 0;
     }
     w->allowed = w->changes;
