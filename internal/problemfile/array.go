@@ -20,9 +20,15 @@ type array struct {
 type entryRule struct {
 	infinity float64 // the one infinity that is allowed, or 0
 	null     bool    // null stands for that infinity
+	nan      bool    // NaN is allowed, and null stands for it
 }
 
-var finite entryRule
+var (
+	finite      entryRule
+	lowerBound  = entryRule{infinity: math.Inf(-1), null: true}
+	upperBound  = entryRule{infinity: math.Inf(1), null: true}
+	finiteOrNaN = entryRule{nan: true}
+)
 
 // size is a length that the file has settled, with the reason for a message.
 // A length of 0 is one that the array at hand is free to settle.
@@ -46,6 +52,9 @@ func (r *reader) number(name string, v value, rule entryRule) float64 {
 			r.fail(v.line, "%s in %s %v; %s", textfile.Quote(v.text), name, err, cure)
 		}
 	case nullKind:
+		if rule.nan {
+			return math.NaN()
+		}
 		if !rule.null {
 			r.fail(v.line, "%s has a null where it needs a number (MATLAB writes NaN and Inf as null, unless jsonencode gets 'ConvertInfAndNaN', false)", name)
 		}
@@ -54,7 +63,7 @@ func (r *reader) number(name string, v value, rule entryRule) float64 {
 		r.fail(v.line, "%s has %v where it needs a number; a matrix is a list of rows, and a row is a list of numbers", name, v.kind)
 	}
 	switch {
-	case math.IsNaN(x):
+	case math.IsNaN(x) && !rule.nan:
 		r.fail(v.line, "%s has a NaN where it needs a number", name)
 	case math.IsInf(x, 0) && rule.infinity == 0:
 		r.fail(v.line, "%s has %v where it needs a finite number", name, x)
@@ -65,7 +74,7 @@ func (r *reader) number(name string, v value, rule entryRule) float64 {
 }
 
 func (r *reader) array(name string, v value, rule entryRule) array {
-	if v.kind == textKind && strings.HasPrefix(strings.TrimSpace(v.text), "[") {
+	if v.kind == textKind && !v.bare() {
 		v = r.literal(name, v)
 	}
 	if v.kind != listKind {
@@ -122,8 +131,7 @@ func (r *reader) literal(name string, v value) value {
 		}
 		row := value{kind: listKind, line: v.line}
 		for word := range strings.FieldsSeq(strings.ReplaceAll(line, ",", " ")) {
-			if r.literalValues++; r.literalValues > maxValues {
-				r.record(ErrLimit, v.line, "%s takes it past %d values; check that it is the file you meant", name, maxValues)
+			if !r.expand(name, v.line, 1) {
 				return value{kind: listKind}
 			}
 			row.items = append(row.items, value{kind: textKind, line: v.line, text: word})
@@ -136,6 +144,15 @@ func (r *reader) literal(name string, v value) value {
 		return transposeRows(matrix)
 	}
 	return matrix
+}
+
+// expand counts values that the scanner has not, and reports whether the file may have so many.
+func (r *reader) expand(name string, line, values int) bool {
+	r.expanded += values
+	if r.expanded > maxValues {
+		r.record(ErrLimit, line, "%s takes it past %d values; check that it is the file you meant", name, maxValues)
+	}
+	return r.expanded <= maxValues
 }
 
 // transposeRows leaves ragged rows as they are, for array to refuse.
@@ -184,6 +201,9 @@ func (r *reader) matrix(name string, v value, rows, columns size) [][]float64 {
 	switch {
 	case a.flat && rows.length > 1 && columns.length > 1:
 		cure = "; write it in full, as a list of rows"
+		if slices.Contains(weightKeys, name) {
+			cure += `, or as {"diagonal": […]}`
+		}
 	case fits(rows, len(m[0])) && fits(columns, len(m)):
 		cure = "; it may be transposed"
 	}
@@ -199,7 +219,37 @@ func (r *reader) matrixOrZero(name string, v value, rows, columns size) [][]floa
 	return r.matrix(name, v, rows, columns)
 }
 
-// vector reads a row, a column or a flat list, or nil if v is empty.
+// weight reads a square matrix, which may be given by its diagonal.
+func (r *reader) weight(name string, v value, order size) [][]float64 {
+	if v.kind != objectKind {
+		return r.matrix(name, v, order, order)
+	}
+	given := r.members(" in "+name, v, diagonalSchema)["diagonal"]
+	if given.empty() {
+		r.fail(v.line, `%s has no numbers; write it as {"diagonal": […]} or as a list of rows`, name)
+	}
+	diagonal := r.vectorOrNumber(name+".diagonal", given, order, finite)
+	// The cap keeps the square within a 32-bit int, and is past maxValues.
+	if side := min(len(diagonal), 1<<15); !r.expand(name, v.line, side*side) {
+		return nil
+	}
+	var m [][]float64
+	for i, entry := range diagonal {
+		m = append(m, make([]float64, len(diagonal)))
+		m[i][i] = entry
+	}
+	return m
+}
+
+// vectorOrNumber is vector, but one number without brackets stands for every entry.
+func (r *reader) vectorOrNumber(name string, v value, want size, rule entryRule) []float64 {
+	if v.bare() {
+		return slices.Repeat([]float64{r.number(name, v, rule)}, want.length)
+	}
+	return r.vector(name, v, want, rule)
+}
+
+// vector reads a row, a column or a flat list, or nil if v is empty. With a length of 0 it takes any.
 func (r *reader) vector(name string, v value, want size, rule entryRule) []float64 {
 	if v.empty() || r.err != nil {
 		return nil
@@ -210,7 +260,7 @@ func (r *reader) vector(name string, v value, want size, rule entryRule) []float
 	case r.err != nil:
 	case len(a.rows) > 1 && len(a.rows[0]) > 1:
 		r.fail(v.line, "%s has %d rows and %d columns, but must be one row or one column", name, len(a.rows), len(a.rows[0]))
-	case len(entries) != want.length:
+	case want.length > 0 && len(entries) != want.length:
 		r.fail(v.line, "%s has %s but needs %d (%s)", name, count(len(entries), "number"), want.length, want.per)
 	default:
 		return entries

@@ -8,6 +8,8 @@ package problemfile
 import (
 	"errors"
 	"fmt"
+
+	"github.com/tubempc/tubempc/internal/transfer"
 )
 
 // File is the content of a problem file. What the file leaves out is zero or nil.
@@ -37,9 +39,41 @@ type File struct {
 	Growing bool
 
 	OutputNames, OutputUnits []string
+
+	// The fields below came with version 3, as did soft limits, NaN in a setpoint, and a file without Q or R.
+
+	OperatingPoint           OperatingPoint
+	Drift                    []float64
+	Bw, OutputWeight, Bd, Dd [][]float64
+	// Transfer has a row for each output. With it there is no key that speaks of the state.
+	Transfer [][]transfer.Function
+	TimeUnit string
+	// StageP is "P": "stage".
+	StageP         bool
+	ControlHorizon int
+
+	MeasuredDisturbance                DisturbanceBounds
+	DisturbanceNames, DisturbanceUnits []string
+	// Preview is a number of steps, or WholeHorizon.
+	Preview int
+	// Scenario has columns by their names as written. None is empty.
+	Scenario map[string][]float64
 }
 
-// Setpoint is the value that the outputs should take from a step on.
+// WholeHorizon is "preview": true.
+const WholeHorizon = -1
+
+// OperatingPoint has a state, an input, an output and a measured disturbance.
+type OperatingPoint struct {
+	X, U, Y, D []float64
+}
+
+// DisturbanceBounds has an entry for each measured disturbance in each of its lists.
+type DisturbanceBounds struct {
+	Lower, Upper, Change, Error []float64
+}
+
+// Setpoint is the value that the outputs should take from a step on. NaN marks an output that is not tracked.
 type Setpoint struct {
 	Step  int
 	Value []float64
@@ -54,6 +88,10 @@ type Set struct {
 	Offsets []float64
 	// Vertices are points whose convex hull is the set.
 	Vertices [][]float64
+
+	// Soft has the weights of soft limits, with 0 for a hard one: one for each coordinate of a box or for each normal,
+	// or a single one for all.
+	Soft []float64
 }
 
 var (
@@ -69,7 +107,7 @@ const (
 
 	// maxValues bounds memory. It leaves room for dense matrices of 400 states.
 	maxValues = 1_000_000
-	// maxDepth is far above the five levels that a valid file has.
+	// maxDepth is far above the seven levels that a valid file has.
 	maxDepth = 16
 	// maxHorizon only keeps N and the delay sane integers; the controllers have their own limits.
 	maxHorizon = 1_000_000
@@ -77,7 +115,7 @@ const (
 	maxStep = 2_000_000_000
 
 	// version is the newest format that Parse reads. Each version only adds keys to the one before.
-	version = 2
+	version = 3
 )
 
 // fault keeps the first error of a pass over a file, so that the pass can read

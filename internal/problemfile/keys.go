@@ -22,13 +22,17 @@ var (
 		"N", "x0", "epsilon", "stateNames", "stateUnits", "inputNames", "inputUnits"}
 	version2Keys = []string{"C", "D", "S", "Y", "XU", "dU", "dR", "u0", "delay", "terminal", "tube", "setpoint", "setpointWeight",
 		"V", "Cm", "L", "outputNames", "outputUnits"}
+	version3Keys = []string{"operatingPoint", "drift", "Bw", "transfer", "timeUnit", "outputWeight", "controlHorizon",
+		"Bd", "Dd", "measuredDisturbance", "disturbanceNames", "disturbanceUnits", "preview", "scenario"}
+
+	// weightKeys may be given by their diagonals.
+	weightKeys = []string{"Q", "R", "P", "dR", "outputWeight", "setpointWeight"}
 
 	fileSchema = schema{
-		keys: slices.Concat(version1Keys, version2Keys),
+		keys: slices.Concat(version1Keys, version2Keys, version3Keys),
 		synonyms: map[string]string{
 			"name":           "title",
 			"description":    "comment comments notes remarks",
-			"E":              "bw",
 			"Ts":             "dt sampletime samplingtime samplingperiod timestep",
 			"delay":          "deadtime inputdelay lag",
 			"Q":              "qx stateweight statecost",
@@ -52,11 +56,41 @@ var (
 			"setpointWeight": "offsetweight offsetcost",
 			"x0":             "start xinit xo initialstate",
 			"u0":             "uinit uo uprev ulast initialinput",
+
+			"operatingPoint":      "op nominal equilibrium trim steadystate linearizationpoint xop uop yop dop xss uss xeq ueq",
+			"drift":               "affine affineterm bias gravity",
+			"transfer":            "tf transferfunction transferfunctions num den",
+			"timeUnit":            "tunit tsunit",
+			"outputWeight":        "qy wy mwt outputcost",
+			"controlHorizon":      "nc hc nu moves",
+			"measuredDisturbance": "md feedforward",
+			"preview":             "lookahead",
+			"scenario":            "trajectory schedule profile forecast price prices",
 		},
 	}
 	setSchema = schema{
-		keys:     []string{"lower", "upper", "normals", "offsets", "vertices"},
-		synonyms: map[string]string{"lower": "lb min", "upper": "ub max", "normals": "a", "offsets": "b", "vertices": "v points"},
+		keys: []string{"lower", "upper", "normals", "offsets", "vertices", "bound", "soft"},
+		synonyms: map[string]string{"lower": "lb min", "upper": "ub max", "normals": "a", "offsets": "b",
+			"vertices": "v points", "bound": "abs radius limit", "soft": "slack penalty weight softweight"},
+	}
+	diagonalSchema = schema{
+		keys:     []string{"diagonal"},
+		synonyms: map[string]string{"diagonal": "diag"},
+	}
+	operatingPointSchema = schema{
+		keys: []string{"x", "u", "y", "d"},
+		synonyms: map[string]string{"x": "x0 xop state states", "u": "u0 uop input inputs", "y": "y0 yop output outputs",
+			"d": "d0 dop disturbance disturbances"},
+	}
+	functionSchema = schema{
+		keys: []string{"num", "den", "delay"},
+		synonyms: map[string]string{"num": "numerator gain k", "den": "denominator",
+			"delay": "deadtime iodelay inputdelay theta"},
+	}
+	disturbanceSchema = schema{
+		keys: []string{"lower", "upper", "bound", "change", "error"},
+		synonyms: map[string]string{"lower": "lb min", "upper": "ub max", "change": "rate delta step",
+			"error": "noise accuracy forecasterror"},
 	}
 	setpointSchema = schema{
 		keys:     []string{"step", "value"},
@@ -69,9 +103,16 @@ var separators = strings.NewReplacer("_", "", "-", "", " ", "")
 // fold maps the spellings of a key to one. No two keys of a schema fold alike.
 func fold(key string) string { return strings.ToLower(separators.Replace(strings.TrimSpace(key))) }
 
-// members returns an object's values by the schema's spelling of their keys.
-func (r *reader) members(where string, object value, s schema) map[string]value {
-	found := map[string]value{}
+// members has an object's values by the schema's spelling of their keys.
+type members map[string]value
+
+// has reports whether any of the keys has a value.
+func (m members) has(keys ...string) bool {
+	return slices.ContainsFunc(keys, func(key string) bool { return !m[key].empty() })
+}
+
+func (r *reader) members(where string, object value, s schema) members {
+	found := members{}
 	for _, v := range object.items {
 		key := s.key(fold(v.key))
 		if key == "" {
@@ -93,6 +134,15 @@ func (r *reader) members(where string, object value, s schema) map[string]value 
 		found[key] = v
 	}
 	return found
+}
+
+// object is members for a value that may be of another kind, or empty. The form is an example for the message.
+func (r *reader) object(name string, v value, s schema, form string) members {
+	if v.kind != objectKind && !v.empty() {
+		r.fail(v.line, "%s is %v but must be an object, as in %s", name, v.kind, form)
+		return nil
+	}
+	return r.members(" in "+name, v, s)
 }
 
 // key returns the key that folds to word, or "".

@@ -103,7 +103,7 @@ func TestVersion2RefusalsNameTheCause(t *testing.T) {
 		"outputUnits has 1 text but needs 3":                              {"outputUnits": `"m"`},
 		"setpointWeight is 1×1":                                           {"setpointWeight": `5`},
 		"one that changes is a list of":                                   {"setpoint": `[1, 2]`},
-		"setpoint has a null":                                             {"setpoint": `[1, null, 3]`},
+		"setpoint has +Inf":                                               {"setpoint": `[1, Inf, 3]`},
 		"entry 1 of setpoint is a list":                                   {"setpoint": `[[1, 2, 3], {"step": 1, "value": [1, 2, 3]}]`},
 		"entry 1 of setpoint needs both":                                  {"setpoint": `[{"value": [1, 2, 3]}]`},
 		`"time" in entry 1 of setpoint; did you mean "step"`:              {"setpoint": `[{"time": 1, "value": [1, 2, 3]}]`},
@@ -122,7 +122,7 @@ func TestVersion2RefusalsNameTheCause(t *testing.T) {
 }
 
 func TestNoWordHasTwoMeanings(t *testing.T) {
-	for _, s := range []schema{fileSchema, setSchema, setpointSchema} {
+	for _, s := range []schema{fileSchema, setSchema, setpointSchema, operatingPointSchema, functionSchema, disturbanceSchema} {
 		for _, key := range s.keys {
 			if got := s.key(fold(key)); got != key {
 				t.Errorf("%s is read as %q", key, got)
@@ -186,7 +186,8 @@ func TestFormatWritesTheOldestVersionThatServes(t *testing.T) {
 	}
 	full.NoTerminal = true
 	first, _ := reflect.TypeFor[File]().FieldByName("S")
-	for i := first.Index[0]; i < reflect.TypeFor[File]().NumField(); i++ {
+	last, _ := reflect.TypeFor[File]().FieldByName("OutputUnits")
+	for i := first.Index[0]; i <= last.Index[0]; i++ {
 		f := clean
 		reflect.ValueOf(&f).Elem().Field(i).Set(reflect.ValueOf(full).Field(i))
 		if got := string(Format(f)); !strings.HasPrefix(got, "{\n  \"version\": 2,") {

@@ -11,7 +11,7 @@ import (
 // reader gives the file's tree its meaning.
 type reader struct {
 	fault
-	literalValues int
+	expanded int // the values in MATLAB literals and diagonal matrices
 }
 
 // Parse reads a problem file. Its errors wrap ErrSyntax or ErrLimit.
@@ -39,111 +39,154 @@ func Parse(data []byte) (File, error) {
 	return f, nil
 }
 
+// sizes has the lengths that the plant settles for the other keys.
+type sizes struct {
+	states, inputs, outputs size
+	disturbances            size // those in W
+	measurements            size // those in V
+	measured                size // the measured disturbances d, with the length 0 if there are none
+}
+
 func (r *reader) file(root value) File {
 	r.checkVersion(root) // first, because a newer file may have keys that are unknown here
 	at := r.members("", root, fileSchema)
-	for _, key := range []string{"A", "B", "Q", "R"} {
-		if at[key].empty() {
-			r.fail(max(at[key].line, root.line), "the matrix %s is missing; every problem needs A, B, Q and R", key)
-		}
-	}
 	f := File{
-		Name:        r.text("name", at["name"]),
-		Description: r.text("description", at["description"]),
-		Source:      r.text("source", at["source"]),
-		Ts:          r.positive("Ts", at["Ts"], "leave it out for a discrete-time model"),
-		Epsilon:     r.positive("epsilon", at["epsilon"], "leave it out for the default"),
-		N:           r.steps("the horizon N", at["N"], 1, maxHorizon),
-		Delay:       r.steps("delay", at["delay"], 0, maxHorizon),
-		Growing:     r.growing(at["tube"]),
-		A:           r.matrix("A", at["A"], size{}, size{}),
+		Name:           r.text("name", at["name"]),
+		Description:    r.text("description", at["description"]),
+		Source:         r.text("source", at["source"]),
+		Ts:             r.positive("Ts", at["Ts"], "leave it out for a discrete-time model"),
+		TimeUnit:       r.text("timeUnit", at["timeUnit"]),
+		Epsilon:        r.positive("epsilon", at["epsilon"], "leave it out for the default"),
+		N:              r.steps("the horizon N", at["N"], 1, maxHorizon),
+		ControlHorizon: r.steps("controlHorizon", at["controlHorizon"], 1, maxHorizon),
+		Delay:          r.steps("delay", at["delay"], 0, maxHorizon),
+		Growing:        r.growing(at["tube"]),
+		Preview:        r.preview(at["preview"]),
+		Scenario:       r.scenario(at["scenario"]),
 	}
-	if r.err == nil && len(f.A) != len(f.A[0]) {
-		r.fail(at["A"].line, "A is %d×%d but must have as many rows as columns; write it as a list of rows", len(f.A), len(f.A[0]))
+	var n sizes
+	if at.has("transfer") {
+		n = r.transferPlant(&f, at)
+	} else {
+		n = r.stateSpacePlant(&f, at, root.line)
 	}
-	states := size{len(f.A), "one per state, as in the rows of A"}
-	if f.B = r.matrix("B", at["B"], states, size{}); r.err != nil {
+	if r.err != nil {
 		return File{}
 	}
-	inputs := size{len(f.B[0]), "one per input, as long as the rows of B"}
-	disturbances := size{len(f.A), "one per state, as in the rows of A, unless E is given"}
-	if f.E = r.matrix("E", at["E"], states, size{}); f.E != nil {
-		disturbances = size{len(f.E[0]), "one per disturbance, as long as the rows of E"}
-	}
-	f.Q = r.matrix("Q", at["Q"], states, states)
-	f.R = r.matrix("R", at["R"], inputs, inputs)
-	planned := states
-	if !at["dU"].empty() || !at["dR"].empty() { // the last input is a state too
-		planned.length += inputs.length
-	}
-	f.K = r.matrix("K", at["K"], inputs, r.either(states, planned, func(r *reader, s size) { r.matrix("K", at["K"], inputs, s) }))
-	weighed := r.either(states, planned, func(r *reader, s size) { r.matrix("P", at["P"], s, s) })
-	f.P = r.matrix("P", at["P"], weighed, weighed)
-	f.X = r.set("X", at["X"], states)
-	f.U = r.set("U", at["U"], inputs)
-	f.W = r.set("W", at["W"], disturbances)
-	f.X0 = r.vector("x0", at["x0"], states, finite)
-	f.StateNames = r.labels("stateNames", at["stateNames"], states)
-	f.StateUnits = r.labels("stateUnits", at["stateUnits"], states)
-	f.InputNames = r.labels("inputNames", at["inputNames"], inputs)
-	f.InputUnits = r.labels("inputUnits", at["inputUnits"], inputs)
-
-	f.S = r.matrixOrZero("S", at["S"], states, inputs)
-	f.XU = r.set("XU", at["XU"], size{states.length + inputs.length, "one per state and then one per input"})
-	f.DU = r.set("dU", at["dU"], inputs)
-	f.DR = r.matrix("dR", at["dR"], inputs, inputs)
-	f.U0 = r.vector("u0", at["u0"], inputs, finite)
-	r.terminal(&f, at["terminal"], states, inputs)
-	r.outputs(&f, at, states, inputs)
+	n.measured = r.measuredDisturbances(&f, at, n)
+	r.costs(&f, at, n, root.line)
+	r.limits(&f, at, n)
+	r.signals(&f, at, n)
+	r.allLabels(&f, at, n)
 	return f
+}
+
+// planned returns the size of the state of a plan, which with rates holds the last input too.
+func (n sizes) planned(at members) size {
+	if !at.has("dU", "dR") {
+		return n.states
+	}
+	return size{n.states.length + n.inputs.length,
+		"one per state and then one per input, as dU or dR makes the last input a state"}
+}
+
+func (r *reader) costs(f *File, at members, n sizes, line int) {
+	if !at.has("Q", "outputWeight") {
+		r.fail(max(at["Q"].line, line), "the matrix Q is missing; weigh the states with Q, or the outputs with outputWeight")
+	}
+	if !at.has("R", "dR", "outputWeight") {
+		r.fail(max(at["R"].line, line), "the matrix R is missing; weigh the inputs with R, or their changes with dR")
+	}
+	f.Q = r.weight("Q", at["Q"], n.states)
+	f.R = r.weight("R", at["R"], n.inputs)
+	f.S = r.matrixOrZero("S", at["S"], n.states, n.inputs)
+	f.DR = r.weight("dR", at["dR"], n.inputs)
+	f.OutputWeight = r.weight("outputWeight", at["outputWeight"], n.outputs)
+	f.SetpointWeight = r.weight("setpointWeight", at["setpointWeight"], n.outputs)
+
+	fedBack := r.either(n.states, n.planned(at), func(r *reader, s size) { r.matrix("K", at["K"], n.inputs, s) })
+	f.K = r.matrix("K", at["K"], n.inputs, fedBack)
+
+	_, notNumber := textfile.Number(at["P"].text)
+	switch {
+	case isWord(at["P"], "stage"):
+		f.StageP = true
+	case at["P"].kind == textKind && at["P"].bare() && notNumber != nil:
+		r.fail(at["P"].line, `P is %s but must be a matrix or "stage"; leave it out for the Riccati solution`, at["P"].describe())
+	default:
+		weighed := r.either(n.states, n.planned(at), func(r *reader, s size) { r.weight("P", at["P"], s) })
+		f.P = r.weight("P", at["P"], weighed)
+	}
+}
+
+func (r *reader) limits(f *File, at members, n sizes) {
+	f.X = r.set("X", at["X"], n.states)
+	f.U = r.set("U", at["U"], n.inputs)
+	f.Y = r.set("Y", at["Y"], n.outputs)
+	f.XU = r.set("XU", at["XU"], size{n.states.length + n.inputs.length, "one per state and then one per input"})
+	f.DU = r.set("dU", at["dU"], n.inputs)
+	f.W = r.set("W", at["W"], n.disturbances)
+	f.V = r.set("V", at["V"], n.measurements)
+
+	switch terminal := at["terminal"]; {
+	case isWord(terminal, "none"):
+		f.NoTerminal = true
+	case terminal.kind != objectKind && !terminal.empty():
+		r.fail(terminal.line, `terminal is %s but must be "none" or a set, %s; leave it out for the maximal invariant set`,
+			terminal.describe(), setForms)
+	default:
+		f.Terminal = r.set("terminal", terminal, n.planned(at))
+	}
+}
+
+// signals reads the values that states, inputs and outputs start from and go to.
+func (r *reader) signals(f *File, at members, n sizes) {
+	f.X0 = r.vector("x0", at["x0"], n.states, finite)
+	f.U0 = r.vector("u0", at["u0"], n.inputs, finite)
+	f.Setpoints = r.setpoints(at["setpoint"], n.outputs)
+
+	point := r.object("operatingPoint", at["operatingPoint"], operatingPointSchema, `{"x": […], "u": […]}`)
+	if point.has("x") && f.Transfer != nil {
+		r.fail(point["x"].line, "operatingPoint.x cannot go with transfer, which has no state of yours; give u and y")
+	}
+	if point.has("d") && n.measured.length == 0 {
+		r.fail(point["d"].line, "operatingPoint.d %s", needsBd)
+	}
+	f.OperatingPoint = OperatingPoint{
+		X: r.vector("operatingPoint.x", point["x"], n.states, finite),
+		U: r.vector("operatingPoint.u", point["u"], n.inputs, finite),
+		Y: r.vector("operatingPoint.y", point["y"], n.outputs, finite),
+		D: r.vector("operatingPoint.d", point["d"], n.measured, finite),
+	}
+}
+
+func (r *reader) allLabels(f *File, at members, n sizes) {
+	f.StateNames = r.labels("stateNames", at["stateNames"], n.states)
+	f.StateUnits = r.labels("stateUnits", at["stateUnits"], n.states)
+	f.InputNames = r.labels("inputNames", at["inputNames"], n.inputs)
+	f.InputUnits = r.labels("inputUnits", at["inputUnits"], n.inputs)
+	f.OutputNames = r.labels("outputNames", at["outputNames"], n.outputs)
+	f.OutputUnits = r.labels("outputUnits", at["outputUnits"], n.outputs)
+	f.DisturbanceNames = r.labels("disturbanceNames", at["disturbanceNames"], n.measured)
+	f.DisturbanceUnits = r.labels("disturbanceUnits", at["disturbanceUnits"], n.measured)
 }
 
 // either returns the usual size, unless read succeeds only with the other.
 func (r *reader) either(usual, other size, read func(*reader, size)) size {
-	first, second := *r, *r
-	read(&first, usual)
-	if read(&second, other); first.err != nil && second.err == nil {
+	if !r.succeeds(usual, read) && r.succeeds(other, read) {
 		return other
 	}
 	return usual
 }
 
-// outputs reads the keys whose shapes follow from C and Cm.
-func (r *reader) outputs(f *File, at map[string]value, states, inputs size) {
-	outputs := size{states.length, "one per state, as in the rows of A, unless C is given"}
-	measurements := size{states.length, "one per state, as in the rows of A, unless C or Cm is given"}
-	if f.C = r.matrix("C", at["C"], size{}, states); f.C != nil {
-		outputs = size{len(f.C), "one per output, as in the rows of C"}
-		measurements = size{len(f.C), "one per output, as in the rows of C, unless Cm is given"}
-	}
-	if f.Cm = r.matrix("Cm", at["Cm"], size{}, states); f.Cm != nil {
-		measurements = size{len(f.Cm), "one per measurement, as in the rows of Cm"}
-	} else {
-		measurements = r.either(measurements, states, func(r *reader, s size) { r.set("V", at["V"], s) })
-	}
-	f.D = r.matrixOrZero("D", at["D"], outputs, inputs)
-	f.Y = r.set("Y", at["Y"], outputs)
-	f.OutputNames = r.labels("outputNames", at["outputNames"], outputs)
-	f.OutputUnits = r.labels("outputUnits", at["outputUnits"], outputs)
-	f.Setpoints = r.setpoints(at["setpoint"], outputs)
-	f.SetpointWeight = r.matrix("setpointWeight", at["setpointWeight"], outputs, outputs)
-	f.V = r.set("V", at["V"], measurements)
-	f.L = r.matrix("L", at["L"], states, measurements)
+// succeeds tries read with a size, and leaves r as it was.
+func (r *reader) succeeds(s size, read func(*reader, size)) bool {
+	trial := *r
+	read(&trial, s)
+	return trial.err == nil
 }
 
-// terminal reads "none" or a set. It needs f.DU and f.DR, which make the last input a state.
-func (r *reader) terminal(f *File, v value, states, inputs size) {
-	switch {
-	case v.kind == textKind && fold(v.text) == "none":
-		f.NoTerminal = true
-	case v.kind != objectKind && !v.empty():
-		r.fail(v.line, `terminal is %s but must be "none" or a set, %s; leave it out for the maximal invariant set`, v.describe(), setForms)
-	case f.DU != nil || f.DR != nil:
-		f.Terminal = r.set("terminal", v, size{states.length + inputs.length, "one per state and then one per input, as dU or dR makes the last input a state"})
-	default:
-		f.Terminal = r.set("terminal", v, states)
-	}
-}
+func isWord(v value, word string) bool { return v.kind == textKind && fold(v.text) == word }
 
 func (r *reader) growing(v value) bool {
 	shape := fold(v.text)
@@ -165,7 +208,7 @@ func (r *reader) setpoints(v value, outputs size) []Setpoint {
 		entries = []value{v}
 	case !slices.ContainsFunc(entries, func(entry value) bool { return entry.kind == objectKind }):
 		outputs.per += "; one that changes is a list of " + setpointForm
-		return []Setpoint{{Value: r.vector("setpoint", v, outputs, finite)}}
+		return []Setpoint{{Value: r.vector("setpoint", v, outputs, finiteOrNaN)}}
 	}
 	var list []Setpoint
 	for i, entry := range entries {
@@ -178,7 +221,10 @@ func (r *reader) setpoints(v value, outputs size) []Setpoint {
 		if at["step"].empty() || at["value"].empty() {
 			r.fail(entry.line, "%s needs both a step and a value, as in %s", name, setpointForm)
 		}
-		next := Setpoint{r.steps("the step in "+name, at["step"], 0, maxStep), r.vector("the value in "+name, at["value"], outputs, finite)}
+		next := Setpoint{
+			Step:  r.steps("the step in "+name, at["step"], 0, maxStep),
+			Value: r.vector("the value in "+name, at["value"], outputs, finiteOrNaN),
+		}
 		if i > 0 && next.Step <= list[i-1].Step {
 			r.fail(entry.line, "%s is at step %d, and the one before it at step %d; list them in rising order, each step once", name, next.Step, list[i-1].Step)
 		}

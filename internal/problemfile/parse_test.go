@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	"pgregory.net/rapid"
 
 	"github.com/tubempc/tubempc/internal/testseed"
@@ -126,7 +127,7 @@ var refusals = []struct{ text, want string }{
 	{changed(fields{"A": "[[1, NaN], [0, 1]]"}), "A has a NaN"},
 	{changed(fields{"A": "[[1, Infinity], [0, 1]]"}), "finite"},
 	{changed(fields{"A": "[[1, 1e999], [0, 1]]"}), "too large"},
-	{changed(fields{"A": "[[1, true], [0, 1]]"}), `"true" in "A"`},
+	{changed(fields{"A": "[[1, true], [0, 1]]"}), "A has true or false"},
 	{changed(fields{"A": "[[1, 1], [0]]"}), "rows of A differ"},
 	{changed(fields{"A": `"[1 1; 0]'"`}), "rows of A differ"},
 	{changed(fields{"A": `"[]"`}), "row 1 of A is empty"},
@@ -150,7 +151,7 @@ var refusals = []struct{ text, want string }{
 	{changed(fields{"N": "2.5"}), "horizon"},
 	{changed(fields{"Ts": "0"}), "Ts is 0"},
 	{changed(fields{"epsilon": "-1"}), "epsilon is -1"},
-	{changed(fields{"version": "3", "F": "1"}), "update tubempc"},
+	{changed(fields{"version": "4", "F": "1"}), "update tubempc"},
 	{changed(fields{"version": "0"}), "must be 1"},
 }
 
@@ -185,7 +186,11 @@ func TestTemplateIsValidWithAllItsOptions(t *testing.T) {
 		t.Fatalf("with the options on: %v", err)
 	}
 	for _, key := range fileSchema.keys {
-		if key != "source" && !strings.Contains(string(Format(f)), quote(key)+":") {
+		examples := string(Format(f))
+		if slices.Contains(version3Keys, key) {
+			examples = Template // these stand alone, and the command's tests try each
+		}
+		if key != "source" && !strings.Contains(examples, quote(key)+":") {
 			t.Errorf("it has no example of %s", key)
 		}
 	}
@@ -194,7 +199,7 @@ func TestTemplateIsValidWithAllItsOptions(t *testing.T) {
 func roundTrip(t rapid.TB, f File) {
 	data := Format(f)
 	back, err := Parse(data)
-	if diff := cmp.Diff(f, back); err != nil || diff != "" || !json.Valid(data) {
+	if diff := cmp.Diff(f, back, cmpopts.EquateNaNs()); err != nil || diff != "" || !json.Valid(data) {
 		t.Fatalf("%s\ndoes not come back, or is not strict JSON: %v\n%s", data, err, diff)
 	}
 }
@@ -223,6 +228,10 @@ func TestFormatRoundTrip(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(extended(nil)))
+	f.Add([]byte(withTransfer(nil)))
+	for _, c := range version3Cases {
+		f.Add([]byte(changed(c.changes)))
+	}
 	for _, text := range sameAsClean {
 		f.Add([]byte(text))
 	}

@@ -18,10 +18,11 @@ const (
 	textKind
 	listKind
 	objectKind
+	booleanKind // with the number 1 for true, and 0 for false
 )
 
 func (k kind) String() string {
-	return [...]string{"null", "a number", "text", "a list", "an object in { }"}[k]
+	return [...]string{"null", "a number", "text", "a list", "an object in { }", "true or false"}[k]
 }
 
 // value is a node of the file's tree.
@@ -37,6 +38,11 @@ type value struct {
 // empty reports whether v is null, which Python writes for None, or the [] of MATLAB.
 func (v value) empty() bool {
 	return v.kind == nullKind || v.kind == listKind && len(v.items) == 0
+}
+
+// bare reports whether v is a number, or a text that is no MATLAB matrix.
+func (v value) bare() bool {
+	return v.kind == numberKind || v.kind == textKind && !strings.HasPrefix(strings.TrimSpace(v.text), "[")
 }
 
 // describe names v for a message: a text by itself, and anything else by its kind.
@@ -200,6 +206,10 @@ func (s *scanner) bare() (kind, float64) {
 		s.unexpected("a value")
 	case word == "null" || word == "None":
 		return nullKind, 0
+	case word == "true" || word == "True":
+		return booleanKind, 1
+	case word == "false" || word == "False":
+		return booleanKind, 0
 	case errors.Is(err, textfile.ErrNotNumber):
 		s.fail(s.line, "%s%s %v; text goes in quotes, and expressions are not evaluated", textfile.Quote(word), s.within, err)
 	case err != nil:

@@ -38,7 +38,7 @@ const Template = `// A tube MPC problem for the plant x+ = A x + B u + E w.
   // "K": [[-0.4, -1.0]],
   // "P": [[5, 1], [1, 3]],
 
-  // A set has one of three forms:
+  // A set has one of these forms:
   //   {"lower": [...], "upper": [...]}         null or a missing side is no bound
   //   {"normals": [[...]], "offsets": [...]}   normals x <= offsets
   //   {"vertices": [[...]]}                    their convex hull
@@ -88,5 +88,38 @@ const Template = `// A tube MPC problem for the plant x+ = A x + B u + E w.
   // "V": {"lower": [-0.01], "upper": [0.01]},
   // "Cm": [[1, 0]],
   // "L": [[1.6], [0.65]],
+
+  // Each example from here on works with the problem as it first stood. Some replace a key above.
+
+  // Short forms of a diagonal weight, and of a box from -bound to bound:
+  //   "Q": {"diagonal": [1, 0.1]}, "W": {"bound": 0.1},
+
+  // The steady state that A and B act on deviations from. All limits, starts and results are absolute:
+  //   "operatingPoint": {"x": [5, 0], "u": [0]},
+
+  // A constant that is added to x+, such as gravity:
+  //   "drift": [-0.1, -0.2],
+
+  // A soft limit may be passed, at a cost of weight * excess^2. X, Y, XU and dU can be soft:
+  //   "X": {"upper": [null, 2], "soft": 1000},
+
+  // A weight on the outputs, in place of Q or beside it. In a setpoint, null is an output that is not tracked:
+  //   "outputWeight": {"diagonal": [1, 0]}, "setpoint": [3, null],
+
+  // The textbook problem: the last state costs what the others do, and the input is held after 5 moves:
+  //   "terminal": "none", "P": "stage", "controlHorizon": 5,
+
+  // A continuous-time plant, with a disturbance that is added to dx/dt and held over a step:
+  //   "A": [[0, 1], [0, 0]], "B": [[0], [1]], "Ts": 1, "timeUnit": "s", "Bw": [[0], [1]], "W": {"bound": 0.1},
+
+  // A measured disturbance d adds Bd d to x+, and Dd d to y. This has its range, its change in a step, and its error:
+  //   "Bd": [[0.5], [1]], "Dd": [[0], [0]], "disturbanceNames": ["slope"], "disturbanceUnits": ["m/s^2"],
+  //   "measuredDisturbance": {"lower": [-0.2], "upper": [0.2], "change": [0.02], "error": [0.01]},
+
+  // References, d, moving bounds and prices by step, for simulations. With preview the controller sees them coming:
+  //   "scenario": {"r1": [0, 0, 0, 1, 2, 3], "r2": [0]}, "preview": true,
+
+  // Transfer functions take the place of the matrices and of all keys on the state: see tubempc new --from=wood-berry.
+  //   "transfer": [[{"num": [2], "den": [10, 1], "delay": 3}]], "Ts": 1, "outputWeight": 1,
 }
 `
