@@ -13,6 +13,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/qp"
 )
@@ -170,7 +171,8 @@ func TestSafeKeepsItsGuaranteeWithEveryFeature(t *testing.T) {
 }
 
 // definition writes the tube problem out as the papers state it, on z = (q₀, v₀, …, v_{N−1}, θ) and a last entry of 1.
-// It takes the gains and Z's facets from the sets, and sums the margins itself. The terminal set is many more steps of the LQR law.
+// It takes the gains and the invariant sets from the sets, and sums the margins itself.
+// The terminal set is many more steps of the LQR law.
 func definition(sets TubeSets, x []float64) (cost float64, u []float64, err error) {
 	const tail, ridge = 120, 1e-11
 	p, s := sets.problem, sets.problem.spec
@@ -181,7 +183,11 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 	pick := func(at, rows int) *mat.Dense { return linalg.Copy(linalg.Identity(count).Slice(at, at+rows, 0, count)) }
 	constant := func(v []float64) *mat.Dense { return linalg.Product(mat.NewVecDense(len(v), v), pick(count-1, 1)) }
 	minus := func(a, b mat.Matrix) *mat.Dense { return linalg.Sum(a, linalg.Scaled(-1, b)) }
-	state := slices.Concat(x, s.U0, make([]float64, m))[:size]
+	errs := newErrorBudget(sets)
+	state, safe := errs.predict(x)
+	if !safe {
+		return 0, nil, qp.ErrInfeasible
+	}
 
 	hessian := linalg.Scaled(ridge, linalg.Identity(count))
 	weigh := func(left, weight, right mat.Matrix) { hessian.Add(hessian, linalg.Product(left.T(), weight, right)) }
@@ -208,12 +214,12 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 		xs, us = linalg.Copy(steady.Slice(0, size, 0, count)), linalg.Copy(steady.Slice(size, size+m, 0, count))
 		miss := minus(linalg.Sum(linalg.Product(s.C, xs.Slice(0, n, 0, count)), linalg.Product(p.form.D, us)), constant(s.firstSetpoint()))
 		weigh(miss, s.SetpointWeight, miss)
-		for i, l := range sets.Limits() {
-			limit(linalg.Apply(stack(xs, us), p.form.Row(p.form.Limits[i])), 0.99*(l.Offset-l.Margin))
+		for _, l := range p.form.Limits {
+			limit(linalg.Apply(stack(xs, us), p.form.Row(l)), 0.99*(l.Offset-errs.longRun(l)))
 		}
 	}
 	q, grows := constant(state), p.spec.Tube == Growing && p.form.Disturbed()
-	if facets, _ := sets.TubeFacets(); !grows && s.W.Dim() != 0 {
+	if facets, _ := sets.TubeFacets(); !grows && p.form.Disturbed() {
 		q = pick(0, size)
 		h := must(halfspacesOf(facets))
 		for i, normal := range h.Normals {
@@ -221,7 +227,10 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 		}
 	}
 	input := linalg.Sum(pick(size, m), linalg.Product(gain, minus(constant(state), q)))
-	margins, power := make([]float64, len(p.form.Limits)), linalg.Identity(size)
+	margins, power := column(p.form.Limits, errs.longRun), linalg.Identity(size)
+	if grows {
+		margins = column(p.form.Limits, func(l formulate.Limit) float64 { return errs.fixed(l, s.Delay) })
+	}
 	for k := range s.N + tail {
 		dq, v := minus(q, xs), linalg.Sum(us, linalg.Product(lqr, minus(q, xs)))
 		if k == s.N {
@@ -237,17 +246,10 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 				weigh(rate, s.DR, rate)
 			}
 		}
-		for i, l := range sets.Limits() {
-			row := p.form.Row(p.form.Limits[i])
-			if !grows {
-				margins[i] = l.Margin
-			}
-			if limit(linalg.Apply(stack(q, v), row), l.Offset-margins[i]); grows {
-				direction := linalg.Apply(power.T(), linalg.Plus(row[:size], linalg.Apply(gain.T(), row[size:])))[:n]
-				if s.E != nil {
-					direction = linalg.Apply(s.E.T(), direction)
-				}
-				margins[i] += must(s.W.Support(direction))
+		for i, l := range p.form.Limits {
+			limit(linalg.Apply(stack(q, v), p.form.Row(l)), l.Offset-margins[i])
+			if grows {
+				margins[i] += errs.disturbance(linalg.Apply(power.T(), errs.underGain(l))[:n], s.Delay)
 			}
 		}
 		q, power = linalg.Sum(linalg.Product(a, q), linalg.Product(b, v)), linalg.Product(power, linalg.Sum(a, linalg.Product(b, gain)))
@@ -267,7 +269,8 @@ func TestSolvesAgreeWithTheDefinition(t *testing.T) {
 		d := newDice(t)
 		sets := d.generalSets(t, func(s *Spec) {
 			n, m := s.B.Dims()
-			if s.Delay, s.V, s.Cm, s.K = 0, (geom.Polyhedron{}), nil, nil; s.tracks() {
+			s.K = nil
+			if s.tracks() {
 				s.SetpointWeight = linalg.Scaled(30, d.weight(m))
 			}
 			if n > 2 || n == 2 && s.hasRates() || m > n { // Z's facets would be too many, or the setpoint leave θ open
@@ -290,7 +293,8 @@ func TestSolvesAgreeWithTheDefinition(t *testing.T) {
 			if compared++; err != nil || denseErr != nil || math.Abs(move.Cost-cost) > 1e-6*(1+cost) || !floats.EqualApprox(move.Input, u, 1e-5) {
 				t.Fatalf("at %v: cost %v and input %v (%v), want %v and %v (%v)\n%s", at, move.Cost, move.Input, err, cost, u, denseErr, must(sets.problem.MarshalJSON()))
 			}
-			c, parameters := must(sets.CondensedQP()), slices.Concat(slices.Concat(at, sets.problem.spec.U0, make([]float64, len(u)))[:sets.problem.plannedStates()], sets.problem.spec.firstSetpoint())
+			predicted, _ := newErrorBudget(sets).predict(at)
+			c, parameters := must(sets.CondensedQP()), slices.Concat(predicted, sets.problem.spec.firstSetpoint())
 			if len(c.W) == 0 {
 				continue
 			}
