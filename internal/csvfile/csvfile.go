@@ -1,4 +1,4 @@
-// Package csvfile reads recorded disturbances and logs of a plant as spreadsheets, MATLAB and
+// Package csvfile reads recorded disturbances, scenarios and logs of a plant as spreadsheets, MATLAB and
 // Python save them. docs/problem-file.md and docs/real-plants.md are the reference.
 package csvfile
 
@@ -31,7 +31,7 @@ const (
 // w2, …, the result is those alone, in that order.
 // Its errors wrap ErrSyntax or ErrLimit.
 func Parse(data []byte) (header []string, rows [][]float64, lines []int, err error) {
-	s, err := read(data, onlyNames)
+	s, err := read(data, onlyNames, detectSeparator)
 	if err != nil {
 		return nil, nil, nil, err
 	}
@@ -64,7 +64,8 @@ func Parse(data []byte) (header []string, rows [][]float64, lines []int, err err
 }
 
 // read cuts a file into cells. isHeader says whether a remark above the first row is the header.
-func read(data []byte, isHeader func(remark string) bool) (*grid, error) {
+// separatorOf is asked unless the file declares its separator.
+func read(data []byte, isHeader func(remark string) bool, separatorOf func(lines []string) rune) (*grid, error) {
 	if len(data) > MaxBytes {
 		return nil, tooLarge(MaxBytes>>20, "MiB")
 	}
@@ -72,7 +73,7 @@ func read(data []byte, isHeader func(remark string) bool) (*grid, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %v", ErrSyntax, err)
 	}
-	return split(text, isHeader)
+	return split(text, isHeader, separatorOf)
 }
 
 var errNoNumbers = fmt.Errorf("%w: it has no rows of numbers; give one row per step and one column per disturbance", ErrSyntax)

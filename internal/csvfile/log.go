@@ -31,13 +31,8 @@ var (
 
 // ParseLog reads the columns of the vectors, which a header must name. Its errors wrap ErrSyntax or ErrLimit.
 func ParseLog(data []byte, vectors ...Vector) (Log, error) {
-	s, err := read(data, func(remark string) bool {
-		cells := strings.FieldsFunc(remark, func(c rune) bool { return strings.ContainsRune(",;\t|", c) })
-		if len(cells) == 1 {
-			cells = strings.Fields(remark)
-		}
-		return row{cells: cells}.mentions(vectors) > 1
-	})
+	isHeader := func(remark string) bool { return remarkRow(remark).mentions(vectors) > 1 }
+	s, err := read(data, isHeader, detectSeparator)
 	if err != nil {
 		return Log{}, err
 	}
@@ -79,6 +74,15 @@ func ParseLog(data []byte, vectors ...Vector) (Log, error) {
 	return log, nil
 }
 
+// remarkRow cuts a remark into cells, before the separator is known.
+func remarkRow(remark string) row {
+	cells := strings.FieldsFunc(remark, func(c rune) bool { return strings.ContainsRune(",;\t|", c) })
+	if len(cells) == 1 {
+		cells = strings.Fields(remark)
+	}
+	return row{cells: cells}
+}
+
 // findLogHeader takes the first row that names the most signals as the header, and returns the row of units below it.
 func (s *grid) findLogHeader(vectors []Vector) (units row, err error) {
 	at, most := 0, 0
@@ -99,9 +103,18 @@ func (s *grid) findLogHeader(vectors []Vector) (units row, err error) {
 		}
 		return row{}, fmt.Errorf("%w: no header names the columns; start with a row such as %s, or use the problem's names, and separate all rows alike", ErrSyntax, strings.Join(names, ","))
 	}
+	return s.takeHeader(at)
+}
+
+// takeHeader makes a row the header, drops those above it, and returns the row of units below it.
+func (s *grid) takeHeader(at int) (units row, err error) {
 	s.header, s.rows = s.rows[at], s.rows[at+1:]
 	// A unit may begin with a digit, as 1/s does, but is no number.
-	if len(s.rows) > 0 && s.rows[0].hasText() && !slices.ContainsFunc(s.rows[0].cells, func(cell string) bool { _, err := number(cell); return err == nil }) {
+	isNumber := func(cell string) bool {
+		_, err := number(cell)
+		return err == nil
+	}
+	if len(s.rows) > 0 && s.rows[0].hasText() && !slices.ContainsFunc(s.rows[0].cells, isNumber) {
 		units, s.rows = s.rows[0], s.rows[1:]
 	}
 	if len(s.rows) == 0 {

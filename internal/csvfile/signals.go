@@ -125,19 +125,26 @@ func (v Vector) find(header row) ([]int, error) {
 	return columns, nil
 }
 
-// checkUnits refuses a column that states another unit than the problem. A dash states none.
 func (v Vector) checkUnits(header, units row, columns []int) error {
 	for i, j := range columns {
-		_, unit := splitUnit(header.cell(j))
-		if header.cell(j) == entry(v.Names, i) {
-			unit = "" // the brackets are part of the name
+		if err := checkUnit(header, units, j, Column{entry(v.Names, i), entry(v.Units, i)}, v.numbered(i)); err != nil {
+			return err
 		}
-		unit = cmp.Or(unit, units.cell(j))
-		got, want := unitFiller.Replace(unit), unitFiller.Replace(entry(v.Units, i))
-		if got != "" && got != "-" && want != "" && !strings.EqualFold(got, want) {
-			return fmt.Errorf("column %d is in %s, but the problem has %s in %s; convert it, or spell the unit as the problem does",
-				j+1, textfile.Quote(unit), v.numbered(i), textfile.Quote(v.Units[i]))
-		}
+	}
+	return nil
+}
+
+// checkUnit refuses a column j that states another unit than the problem. A dash states none.
+func checkUnit(header, units row, j int, wanted Column, symbol string) error {
+	_, unit := splitUnit(header.cell(j))
+	if header.cell(j) == wanted.Name {
+		unit = "" // the brackets are part of the name
+	}
+	unit = cmp.Or(unit, units.cell(j))
+	got, want := unitFiller.Replace(unit), unitFiller.Replace(wanted.Unit)
+	if got != "" && got != "-" && want != "" && !strings.EqualFold(got, want) {
+		return fmt.Errorf("column %d is in %s, but the problem has %s in %s; convert it, or spell the unit as the problem does",
+			j+1, textfile.Quote(unit), symbol, textfile.Quote(wanted.Unit))
 	}
 	return nil
 }

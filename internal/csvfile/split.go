@@ -50,7 +50,7 @@ var (
 	integerComma = regexp.MustCompile(`^[-+−]?\d+(,\d+([eE][-+]?\d+)?)?$`)
 )
 
-func split(text string, isHeader func(remark string) bool) (*grid, error) {
+func split(text string, isHeader func(remark string) bool, separatorOf func(lines []string) rune) (*grid, error) {
 	if strings.Count(text, "\n") > maxLines {
 		return nil, tooLarge(maxLines, "lines")
 	}
@@ -70,7 +70,7 @@ func split(text string, isHeader func(remark string) bool) (*grid, error) {
 		begun = begun || strings.TrimSpace(lines[i]) != ""
 	}
 	if !s.declared {
-		s.separator = detectSeparator(lines)
+		s.separator = separatorOf(lines)
 	}
 	if s.separator == ' ' {
 		return s, s.splitAtSpace(lines)

@@ -2,7 +2,6 @@ package problemfile
 
 import (
 	"slices"
-	"strings"
 
 	"github.com/tubempc/tubempc/internal/textfile"
 )
@@ -77,18 +76,7 @@ func (r *reader) scenario(v value) map[string][]float64 {
 		if column.empty() {
 			r.fail(column.line, "%s is empty; give it a number for each step, or leave it out", name)
 		}
-		columns[column.key] = r.vector(name, column, size{}, columnRule(column.key))
+		columns[column.key] = r.vector(name, column, size{}, finite)
 	}
 	return columns
-}
-
-// columnRule lets null stand for no bound in the column of a moving bound.
-func columnRule(name string) entryRule {
-	switch name = fold(name); {
-	case strings.HasSuffix(name, "lower"):
-		return lowerBound
-	case strings.HasSuffix(name, "upper"):
-		return upperBound
-	}
-	return finite
 }

@@ -72,8 +72,8 @@ var version3Cases = []struct {
 		f.DisturbanceNames, f.DisturbanceUnits = []string{"wind"}, []string{"N"}
 		f.MeasuredDisturbance = DisturbanceBounds{[]float64{1}, []float64{4}, []float64{0.5}, []float64{0.1}}
 	}, "3"},
-	{fields{"scenario": `{"r1": [[1], [2]], "Room_1.lower": [null, 3], "x2.upper": [1, null], "price1": 4}`}, func(f *File) {
-		f.Scenario = map[string][]float64{"r1": {1, 2}, "Room_1.lower": {-inf, 3}, "x2.upper": {1, inf}, "price1": {4}}
+	{fields{"scenario": `{"r1": [[1], [2]], "Room_1.lower": "[2 3]", "price1": 4}`}, func(f *File) {
+		f.Scenario = map[string][]float64{"r1": {1, 2}, "Room_1.lower": {2, 3}, "price1": {4}}
 	}, "3"},
 }
 
