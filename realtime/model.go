@@ -52,7 +52,7 @@ type Problem struct {
 type Model struct {
 	model        *ocp.Model
 	tube         tube.Tube
-	disturbances ocp.Halfspaces
+	disturbances *ocp.Halfspaces
 }
 
 // NewModel checks and copies a problem.
@@ -165,7 +165,8 @@ func (p Problem) stateTube(qp *ocp.Definition) (_ *Model, err error) {
 	if qp.ZFacets, err = ocp.HalfspacesOf(p.TubeFacets); err != nil {
 		return nil, err
 	}
-	model.disturbances, err = ocp.HalfspacesOf(p.Disturbances)
+	disturbances, err := ocp.HalfspacesOf(p.Disturbances)
+	model.disturbances = &disturbances
 	return model, err
 }
 
@@ -184,7 +185,7 @@ func (model *Model) check() error {
 const MaxHorizon = ocp.MaxHorizon
 
 // Horizon is a Model with its Riccati sweep factored for N stages. It is immutable.
-type Horizon struct{ setup safe.Setup }
+type Horizon struct{ setup *safe.Setup }
 
 // Horizon factors the model for plans of the given number of stages.
 func (model *Model) Horizon(stages int) (*Horizon, error) {
@@ -195,11 +196,11 @@ func (model *Model) Horizon(stages int) (*Horizon, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Horizon{safe.Setup{Horizon: h, Tube: model.tube, Disturbances: model.disturbances}}, nil
+	return &Horizon{&safe.Setup{Horizon: h, Tube: model.tube, Disturbances: *model.disturbances}}, nil
 }
 
 func (h *Horizon) check() error {
-	if h == nil || h.setup.Horizon == nil {
+	if h == nil || h.setup == nil {
 		return empty("Horizon", "Model.Horizon")
 	}
 	return nil

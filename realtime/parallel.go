@@ -35,7 +35,7 @@ func (h *Horizon) NewParallel(maps *StageMaps, options ParallelOptions) (*Parall
 	}
 	chosen := aladin.Options{Iterations: options.Iterations, Gamma: options.Gamma, Rho: options.Rho, Workers: options.Workers}
 	if options.ExactStart {
-		chosen.Start = safe.ExactStart(h.setup)
+		chosen.Start = safe.ExactStart(*h.setup)
 	}
 	c, err := aladin.New(h.setup.Horizon, maps.unwrap(), chosen)
 	if err != nil {

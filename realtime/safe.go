@@ -37,7 +37,7 @@ func (h *Horizon) NewSafe(options SafeOptions) (*Safe, error) {
 	if err := h.check(); err != nil {
 		return nil, err
 	}
-	c, err := safe.New(h.setup, safe.Options{
+	c, err := safe.New(*h.setup, safe.Options{
 		Iterations: options.Iterations,
 		Rho:        options.Rho,
 		Maps:       options.Maps.unwrap(),

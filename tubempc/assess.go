@@ -3,11 +3,13 @@ package tubempc
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/signals"
 )
 
 // Status says how a closed loop ended.
@@ -74,7 +76,16 @@ func (t *Trajectory) ranAway() bool {
 	if !design.NoTerminal {
 		weight = design.CostToGo.Slice(0, n, 0, n)
 	}
-	explained := linalg.Quadratic(weight, t.record(0).x)
+	size := func(x []float64) float64 { return linalg.Quadratic(weight, linalg.Minus(x, design.Origin.State)) }
+	explained := size(t.record(0).x)
+	if design.Forecast.Taken { // a scenario may take the state anywhere within the limits
+		if t.err == nil && len(t.Broken()) == 0 && sets.limitsState() {
+			return false
+		}
+		for step := range min(t.Len(), t.Len()/2+t.ctrl.Horizon()) {
+			explained = max(explained, size(t.record(step).x))
+		}
+	}
 	root, _ := linalg.SemidefiniteRoot(weight)
 	for _, direction := range linalg.Rows(root) {
 		forward, _ := sets.Tube().Support(direction)
@@ -86,13 +97,13 @@ func (t *Trajectory) ranAway() bool {
 	for step := range t.Len() {
 		r := t.record(step)
 		if len(r.steady) > 0 {
-			extra = max(extra, linalg.Quadratic(weight, r.steady[:n]))
+			extra = max(extra, size(r.steady[:n]))
 		}
 		if len(outside) < len(t.outside) {
 			response = linalg.Apply(closed, response)
 		}
 		if len(outside) > 0 && outside[0] == step {
-			if len(outside) == 1 && step == t.Len()-1 && linalg.Quadratic(weight, r.x) > runaway*(explained+extra) {
+			if len(outside) == 1 && step == t.Len()-1 && size(r.x) > runaway*(explained+extra) {
 				return true
 			}
 			floats.Add(response[:n], r.w)
@@ -100,18 +111,30 @@ func (t *Trajectory) ranAway() bool {
 		}
 		extra = max(extra, linalg.Quadratic(weight, response[:n]))
 	}
-	return !moderate(t.final) || linalg.Quadratic(weight, t.final) > runaway*(explained+extra)
+	return !moderate(t.final) || size(t.final) > runaway*(explained+extra)
 }
 
+// stageCost returns all that a step costs, as the problem states it.
 func (t *Trajectory) stageCost(step int) float64 {
 	p, r, u := t.heldTo, t.record(step), t.acting(step)
-	if len(r.setpoint) > 0 {
-		steadyX, steadyU := t.steadyFor(r.setpoint)
-		r.x, u = linalg.Minus(r.x, steadyX), linalg.Minus(u, steadyU)
+	d := p.disturbanceAt(step)
+	steadyX, steadyU := t.steadyFor(r.setpoint, d)
+	steadyU = p.valuesAt(signals.InputReference, step, steadyU)
+	cost := p.stageCost(linalg.Minus(r.x, steadyX), linalg.Minus(u, steadyU)) + p.rateCost(r.u, t.given(step-1))
+	if weight := p.form.OutputWeight; weight != nil { // that has weighed y about the steady state's, and not about r
+		y, reference := p.output(r.x, u, d), p.restingSetpoint()
+		for i, value := range r.setpoint {
+			if !math.IsNaN(value) {
+				reference[i] = value
+			}
+		}
+		cost += linalg.Quadratic(weight, linalg.Minus(y, reference))
+		cost -= linalg.Quadratic(weight, linalg.Minus(y, p.output(steadyX, steadyU, d)))
 	}
-	return p.stageCost(r.x, u) + p.rateCost(r.u, t.given(step-1))
+	_, _, softCost := t.softExcessAt(step)
+	return cost + softCost + floats.Dot(p.valuesAt(signals.Price, step, make([]float64, len(u))), u)
 }
 
-// Cost returns the closed-loop cost Σ ℓ(x, u) of the steps taken. With setpoints,
-// it is taken about the steady state of each step's setpoint, whether or not the limits allow that.
+// Cost returns the closed-loop cost Σ ℓ(x, u) of the steps taken, with any prices and what passing soft limits costs.
+// With setpoints, it is taken about the steady state of each step's setpoint, whether or not the limits allow that.
 func (t Trajectory) Cost() float64 { return floats.Sum(each(&t, 0, t.stageCost)) }

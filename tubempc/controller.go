@@ -3,8 +3,6 @@ package tubempc
 import (
 	"context"
 	"slices"
-
-	"github.com/tubempc/tubempc/internal/linalg"
 )
 
 // Controller is one of the four methods, or a Law, together with what it remembers of earlier steps.
@@ -73,14 +71,6 @@ func (m ExplicitStageMap) controller(chosen settings) (Controller, error) {
 	return c.start()
 }
 
-// measure returns what the controller is given for the state x, without noise.
-func (p Problem) measure(x []float64) []float64 {
-	if !p.form.Observed() {
-		return x
-	}
-	return linalg.Apply(p.form.Cm, x)
-}
-
 func (c Controller) check() error {
 	if c.core == nil {
 		return zeroValue("Controller", "ExplicitStageMap.Controller")
@@ -143,22 +133,22 @@ func (s TubeSets) Solve(x []float64, options ...Option) (Move, error) {
 // WithSetpoint returns the controller that goes on from c towards the setpoint r for the outputs. Any r is safe
 // at any step: one that is out of reach leads to the nearest steady state that the limits allow.
 func (c Controller) WithSetpoint(r []float64) (Controller, error) {
-	return c.changed((*engine).setSetpoint, r)
+	return c.changed(func(e *engine) error { return e.setSetpoint(r) })
 }
 
 // WithEstimate returns the controller whose observer goes on from the estimate x. The first estimate is the problem's
 // start by default. The guarantee needs its error to lie in TubeSets.EstimationError.
 func (c Controller) WithEstimate(x []float64) (Controller, error) {
-	return c.changed((*engine).setEstimate, x)
+	return c.changed(func(e *engine) error { return e.setEstimate(x) })
 }
 
-func (c Controller) changed(set func(*engine, []float64) error, value []float64) (Controller, error) {
+func (c Controller) changed(set func(*engine) error) (Controller, error) {
 	e, err := c.borrow()
 	if err != nil {
 		return c, err
 	}
 	defer c.core.engines.Put(e)
-	if err := set(e, value); err != nil {
+	if err := set(e); err != nil {
 		return c, err
 	}
 	return e.controller(), nil

@@ -36,6 +36,9 @@ type core struct {
 // newSetup factors the QP of a design for a horizon.
 func newSetup(design *formulate.Design, stages int) (setup safe.Setup, err error) {
 	setup.Tube = design.Tube
+	if !design.Origin.IsZero() {
+		setup.Origin = design.StageOrigin()
+	}
 	if setup.Horizon, err = design.Model.Horizon(stages); err != nil {
 		return setup, err
 	}
@@ -47,7 +50,7 @@ func newSetup(design *formulate.Design, stages int) (setup safe.Setup, err error
 func newRecovery(design *formulate.Design, h *ocp.Horizon) (*safe.Recovery, error) {
 	hard := map[int]float64{}
 	for i, l := range design.Limits {
-		if l.OnGivenInput() {
+		if l.OnGivenInput() && !l.IsSoft() {
 			hard[i] = l.Offset
 		}
 	}
@@ -69,7 +72,7 @@ func (c *core) start() (_ Controller, err error) {
 		return Controller{}, err
 	}
 	for _, r := range c.sets.problem.spec.Setpoints {
-		if err := c.checkSetpoint(r.Value); err != nil {
+		if err := c.checkSetpoint(r.Value, make([]float64, len(r.Value))); err != nil {
 			return Controller{}, err
 		}
 	}
@@ -86,13 +89,24 @@ func (c *core) start() (_ Controller, err error) {
 }
 
 func (c *core) drawDiagram() (err error) {
-	spec := &c.sets.problem.spec
-	c.diagram, err = signals.NewDiagram(c.sets.design, signals.Options{
+	p, design := &c.sets.problem, c.sets.design
+	options := signals.Options{
 		Horizon:    c.setup.Horizon,
 		OffsetFree: c.settings.offsetFree,
-		Estimate:   spec.X0,
-		Setpoint:   spec.firstSetpoint(),
-	})
+		Stages:     c.settings.horizon,
+		Columns:    p.columns,
+	}
+	if p.spec.X0 != nil {
+		options.Estimate = linalg.Minus(p.spec.X0, design.Origin.State)
+	}
+	if design.Tracking {
+		options.Setpoint = make([]float64, p.outputCount())
+		signals.SetpointDeviation(options.Setpoint, p.firstSetpoint(), design.Origin)
+	}
+	if design.Forecast.Taken {
+		options.Forecast = p.spec.Scenario.From(0, design.Told(c.settings.horizon))
+	}
+	c.diagram, err = signals.NewDiagram(design, options)
 	return classify(err)
 }
 
@@ -112,12 +126,13 @@ func (c *core) first() (Controller, error) {
 	return e.controller(), nil
 }
 
-// checkSetpoint returns an error if r has the wrong size, or is too far out to solve for.
-func (c *core) checkSetpoint(r []float64) error {
-	if err := checkSetpoint(r, c.diagram.Setpoint.Len); err != nil {
+// checkSetpoint returns an error if r has the wrong size, or is too far out to solve for. It overwrites scratch.
+func (c *core) checkSetpoint(r, scratch []float64) error {
+	if err := checkSetpoint(r, c.diagram.Setpoint.Len, c.sets.design.Null); err != nil {
 		return err
 	}
-	if c.diagram.LimitsPassed(r) > signals.FarthestSetpoint {
+	signals.SetpointDeviation(scratch, r, c.diagram.Origin)
+	if c.diagram.LimitsPassed(scratch) > signals.FarthestSetpoint {
 		return fail(ErrInvalid, "the setpoint %.6g lies over %g times beyond a limit, which rounding would blur. "+
 			"Check its units, or give one nearer the limit", slices.Clone(r), float64(signals.FarthestSetpoint))
 	}

@@ -5,6 +5,8 @@ import (
 
 	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/aladin"
+	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/route"
 	"github.com/tubempc/tubempc/internal/safe"
 	"github.com/tubempc/tubempc/internal/signals"
@@ -53,9 +55,13 @@ type engine struct {
 	source  planner     // which of the two gave the last input
 	custom  *lawPlanner // the planner, if it runs a Law
 
-	unrounded, reference []float64
-	writer               store.Writer
-	memory               []byte // the snapshot that the engine is at, if known
+	revision signals.Revision // of the last step's forecast
+
+	origin                          []float64 // of a stage
+	deviation, unrounded, reference []float64
+	setpoint                        []float64
+	writer                          store.Writer
+	memory                          []byte // the snapshot that the engine is at, if known
 }
 
 func (c *core) newEngine() (*engine, error) {
@@ -63,6 +69,9 @@ func (c *core) newEngine() (*engine, error) {
 	e := &engine{
 		core:      c,
 		signals:   signals.New(c.diagram),
+		origin:    c.sets.design.StageOrigin(),
+		deviation: make([]float64, size),
+		setpoint:  make([]float64, c.diagram.Setpoint.Len),
 		unrounded: make([]float64, size),
 		reference: make([]float64, size+m),
 	}
@@ -79,7 +88,7 @@ func (e *engine) choosePlanner() (err error) {
 	c := e.core
 	switch c.settings.method {
 	case Custom:
-		e.custom = &lawPlanner{core: c, reference: e.reference}
+		e.custom = &lawPlanner{core: c, engine: e}
 		e.planner = e.custom
 	case Paper:
 		e.planner, err = c.newAlgorithm()
@@ -127,22 +136,33 @@ func (e *engine) step(measured []float64) (u []float64, err error) {
 	if e.custom != nil {
 		return e.stepLaw(measured)
 	}
-	x, direct := measured, e.core.diagram.Direct
-	if !direct {
+	d, x := e.core.diagram, measured
+	switch {
+	case !d.Direct:
 		if x, err = e.planningState(measured); err != nil {
 			return nil, err
 		}
+	case d.Shifted && len(measured) == len(e.deviation): // the planner refuses any other length
+		x = e.deviation
+		kernel.Difference(x, measured, d.Origin.State)
 	}
 	e.source = e.planner
 	e.memory = nil
-	if u, err = e.planner.Step(x); err != nil {
+	if d.Preview != nil {
+		if u, err = e.stepAhead(); err != nil {
+			return nil, err
+		}
+	} else if u, err = e.planner.Step(x); err != nil {
 		if u, err = e.retry(x, err); err != nil {
 			return nil, e.core.explain(err, x)
 		}
 	}
 	e.signals.Saturate(u)
-	if !direct {
+	if !d.Direct {
 		e.signals.Apply(u)
+	}
+	if d.Shifted {
+		kernel.AddScaled(u, 1, d.Origin.Input)
 	}
 	return u, nil
 }
@@ -154,6 +174,10 @@ func (e *engine) planningState(measured []float64) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
+	if e.core.diagram.Preview != nil {
+		e.revision = e.signals.UseTold()
+		x = e.signals.Predicted()
+	}
 	if !e.core.settings.recover {
 		if err := e.signals.CheckEstimate(); err != nil {
 			return nil, err
@@ -164,7 +188,7 @@ func (e *engine) planningState(measured []float64) ([]float64, error) {
 			return nil, err
 		}
 	}
-	if e.tracker != nil {
+	if e.tracker != nil && (e.core.diagram.Preview == nil || e.custom != nil) {
 		e.tracker.track(e.signals, e.core.diagram)
 	}
 	return x, nil
@@ -198,32 +222,80 @@ func (c *core) explain(err error, x []float64) error {
 	case err == ErrInfeasible:
 		return c.sets.infeasible(x, c.settings.horizon)
 	case c.settings.method == Paper:
-		return aladin.Explain(err, x)
+		return aladin.Explain(err, c.sets.absoluteState(x))
 	case err == ErrNumerical && c.sets.alwaysFeasible():
 		return c.sets.runsAway(x, c.settings.horizon)
 	}
-	return safe.Explain(err, x, c.settings.horizon)
+	return safe.Explain(err, c.sets.absoluteState(x), c.settings.horizon)
 }
 
 // report describes the last step.
 func (e *engine) report() realtime.Report {
 	r := e.source.Report()
-	if e.tracker != nil && e.custom == nil {
+	switch {
+	case e.custom != nil:
+	case e.core.diagram.Preview != nil: // a price can make the cost negative
+		r.Cost += e.signals.AimCost()
+	case e.tracker != nil:
 		r.Cost = max(r.Cost+e.signals.AimCost(), 0)
 	}
 	return realtime.Report{Route: Route(r.Route), Cost: r.Cost, Gap: r.Gap, Iterations: r.Iterations, Changes: r.Changes}
 }
 
-// steady returns (x_s, u_s) of the last step on the planning state, or nil.
+// steady returns (x_s, u_s) of the last step on the planning state, in the user's units and in new memory, or nil.
 func (e *engine) steady() []float64 {
-	if e.tracker == nil {
+	switch {
+	case e.tracker == nil:
 		return nil
-	}
-	if e.custom != nil || !e.core.sets.design.Steady.Fixed {
-		return e.tracker.Steady()
+	case e.custom != nil:
+		return e.custom.Steady()
+	case !e.core.sets.design.Steady.Fixed:
+		return e.absolute(slices.Clone(e.tracker.Steady()), e.core.settings.horizon)
 	}
 	e.signals.Reference(e.reference)
-	return e.reference
+	return e.absolute(slices.Clone(e.reference), 0)
+}
+
+// nominal returns (q₀, v₀) of the last step likewise.
+func (e *engine) nominal() []float64 {
+	if e.custom != nil {
+		return e.custom.Nominal()
+	}
+	return e.absolute(slices.Clone(e.source.Nominal()), 0)
+}
+
+// absolute puts a flat plan into the user's units, in place. The plan begins at the given stage.
+func (e *engine) absolute(plan []float64, first int) []float64 {
+	d := e.core.diagram
+	if !d.Shifted && d.Preview == nil {
+		return plan
+	}
+	k := first
+	for stage := range slices.Chunk(plan, len(e.origin)) {
+		if d.Preview != nil {
+			kernel.AddScaled(stage, 1, e.signals.SteadyAgainst(k)[:len(stage)])
+		}
+		kernel.AddScaled(stage, 1, e.origin[:len(stage)])
+		k++
+	}
+	return plan
+}
+
+// disturbance returns the d that the last step planned for at a step from it, in the user's units.
+func (e *engine) disturbance(step int) []float64 {
+	if e.core.sets.design.Forecast.Bd == nil {
+		return nil
+	}
+	return linalg.Plus(e.signals.Disturbance(step), e.core.diagram.Origin.Disturbance)
+}
+
+// steadyDisturbance returns the d that the last step's steady state is for.
+func (e *engine) steadyDisturbance() []float64 {
+	design := e.core.sets.design
+	if e.custom != nil || design.Steady.Fixed {
+		return e.disturbance(design.Delay)
+	}
+	return e.disturbance(design.Delay + e.core.settings.horizon)
 }
 
 // move returns all about the last step, which gave u.
@@ -240,23 +312,24 @@ func (e *engine) move(u []float64) Move {
 	if e.custom != nil {
 		move.Plan, move.Sections = e.custom.plan()
 	} else if e.source.WritePlan(plan) {
-		move.Plan = p.planOf(plan, d.Used.Len)
+		move.Plan = p.planOf(e.absolute(plan, 0), d.Used.Len)
 	}
 	if steady := e.steady(); steady != nil {
-		move.Steady = p.steadyOf(slices.Clone(steady))
+		move.Steady = p.steadyOf(steady, e.steadyDisturbance())
 	}
 	if d.Observed() {
-		move.Estimate = slices.Clip(slices.Clone(e.signals.Get(d.Used)))
+		move.Estimate = linalg.Plus(e.signals.Get(d.Used), d.Origin.State)
 	}
+	move.ForecastOutside = e.revision.Outside
 	return move
 }
 
 func (e *engine) setSetpoint(r []float64) error {
 	if e.tracker == nil {
-		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the origin. "+
+		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the operating point. "+
 			"Give its Spec one in Setpoints; zeros will do")
 	}
-	if err := e.core.checkSetpoint(r); err != nil {
+	if err := e.core.checkSetpoint(r, e.setpoint); err != nil {
 		return err
 	}
 	e.memory = nil

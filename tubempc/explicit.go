@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/explicit"
@@ -122,9 +123,13 @@ func (e ExplicitSolution) Region(i int) (Region, error) {
 	}
 	r := Region{Set: geom.Universe(len(found.Center)), Center: found.Center, Active: found.Active,
 		Gain: linalg.Sum(linalg.Product(e.inputZ, found.Gain), e.inputX), Offset: linalg.Apply(e.inputZ, found.Offset)}
+	p := e.sets.problem
+	origin := p.parameterOrigin()
+	r.Center = linalg.Plus(r.Center, origin)
+	r.Offset = linalg.Plus(r.Offset, linalg.Minus(p.form.Origin.Input, linalg.Apply(r.Gain, origin)))
 	if len(found.Facets) > 0 {
 		r.Set, err = geom.FromHalfspaces(column(found.Facets, func(f explicit.Facet) []float64 { return f.Normal }),
-			column(found.Facets, func(f explicit.Facet) float64 { return f.Offset }))
+			column(found.Facets, func(f explicit.Facet) float64 { return f.Offset + floats.Dot(f.Normal, origin) }))
 	}
 	return r, classify(err)
 }
@@ -133,6 +138,9 @@ func (e ExplicitSolution) Region(i int) (Region, error) {
 func (e ExplicitSolution) Locate(x []float64) (int, error) {
 	if err := e.check(); err != nil {
 		return 0, err
+	}
+	if origin := e.sets.problem.parameterOrigin(); len(x) == len(origin) {
+		x = linalg.Minus(x, origin)
 	}
 	i, err := e.solution.Locate(x)
 	if errors.Is(err, explicit.ErrInfeasible) {
@@ -154,6 +162,15 @@ func (p Problem) parameters() []string {
 	return names
 }
 
+// parameterOrigin returns the values of the parameters at the origin.
+func (p Problem) parameterOrigin() []float64 {
+	origin := p.form.StageOrigin()[:p.plannedStates()]
+	if p.Tracks() {
+		return slices.Concat(origin, p.form.Origin.Output)
+	}
+	return origin
+}
+
 // Controller returns the Explicit controller.
 func (e ExplicitSolution) Controller() (Controller, error) {
 	if err := e.check(); err != nil {
@@ -173,9 +190,11 @@ func (e ExplicitSolution) Table() table.Table {
 		if err != nil {
 			continue // a row of missing values
 		}
-		facets[i], active[i], centers[i], inputs[i] = len(r.Facets), len(r.Active), r.Center, make([]float64, m)
-		if e.law.Evaluate(inputs[i], r.Center) != nil {
-			inputs[i] = nil
+		facets[i] = len(r.Facets)
+		active[i] = len(r.Active)
+		centers[i] = linalg.Plus(r.Center, e.sets.problem.parameterOrigin())
+		if u := make([]float64, m); e.law.Evaluate(u, r.Center) == nil {
+			inputs[i] = linalg.Plus(u, e.sets.design.Origin.Input)
 		}
 	}
 	return mustTable(fmt.Sprintf("Regions for N = %d", e.settings.horizon), slices.Concat(

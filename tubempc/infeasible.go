@@ -30,6 +30,8 @@ type infeasibleError struct{ cause *lazyText }
 func (e infeasibleError) Error() string { return fmt.Sprintf("%v: %v", ErrInfeasible, e.cause) }
 func (e infeasibleError) Unwrap() error { return ErrInfeasible }
 
+const recoverAdvice = ". With the option Recover (--recover), such a step gets an input all the same"
+
 // infeasible returns the error for a planning state that has no plan.
 func (s TubeSets) infeasible(x []float64, horizon int) error {
 	if s.alwaysFeasible() {
@@ -37,12 +39,12 @@ func (s TubeSets) infeasible(x []float64, horizon int) error {
 	}
 	x = slices.Clone(x[:s.design.Model.States])
 	return infeasibleError{newLazyText(func() string {
-		return s.whyInfeasible(x, horizon) + ". With the option Recover (--recover), such a step gets an input all the same"
+		return s.whyInfeasible(x, horizon) + recoverAdvice
 	})}
 }
 
 func (s TubeSets) limitsState() bool {
-	return slices.ContainsFunc(s.design.Limits, func(l formulate.Limit) bool { return !linalg.IsZero(l.State) })
+	return slices.ContainsFunc(s.design.Limits, func(l formulate.Limit) bool { return !l.IsSoft() && !linalg.IsZero(l.State) })
 }
 
 // alwaysFeasible reports whether only the input is limited, so that every state has a plan.
@@ -50,11 +52,17 @@ func (s TubeSets) alwaysFeasible() bool { return s.design.NoTerminal && !s.limit
 
 // runsAway returns the error for a state of such a problem whose plan the solver cannot find.
 func (s TubeSets) runsAway(x []float64, horizon int) error {
-	return fail(ErrNumerical, "from %s the state runs away, and a plan of %d steps is too ill-conditioned to find. Start nearer the origin, or shorten the horizon", s.stateText(x), horizon)
+	return fail(ErrNumerical, "from %s the state runs away, and a plan of %d steps is too ill-conditioned to find. Start nearer "+s.originName()+", or shorten the horizon", s.stateText(x), horizon)
+}
+
+// absoluteState returns a planning state in the user's units, in new memory.
+func (s TubeSets) absoluteState(x []float64) []float64 {
+	return s.problem.addOrigin(slices.Clone(x), 1)
 }
 
 // stateText names the plant's part of a planning state.
 func (s TubeSets) stateText(x []float64) string {
+	x = s.absoluteState(x)
 	switch n, _ := s.problem.Dims(); {
 	case s.design.Delay > 0:
 		return fmt.Sprintf("the predicted state %.6g", x[:n])
@@ -71,7 +79,7 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 	for _, l := range d.Limits {
 		// A step forgives a state the rounding of a float32, so that is never the cause.
 		excess := floats.Dot(l.State, x[:n]) - l.Offset
-		if linalg.IsZero(l.Input) && excess > ocp.StateRounding*linalg.AbsDot(l.State, x[:n]) {
+		if !l.IsSoft() && linalg.IsZero(l.Input) && excess > ocp.StateRounding*linalg.AbsDot(l.State, x[:n]) {
 			return fmt.Sprintf("%s breaks the limit %s by %.3g. No horizon helps: start within it", state, l.Text, excess)
 		}
 	}
@@ -83,14 +91,14 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 			if stages*d.Model.Inputs <= bisectedVariables {
 				enough = fmt.Sprint("at least ", tried+1+sort.Search(stages-tried-1, func(i int) bool { return hasPlan(d.ForHorizon, x, tried+1+i) == nil }))
 			}
-			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set. Lengthen the horizon to %s, or start nearer the origin", horizon, state, enough)
+			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set. Lengthen the horizon to %s, or start nearer "+s.originName(), horizon, state, enough)
 		}
 		if s.limitsState() && hasPlan(d.WithoutTerminalSet, x, stages) == ErrInfeasible {
 			return fmt.Sprintf("from %s, no inputs keep %s for %s%s. No longer horizon helps: start farther inside the limits, or widen them",
 				state, s.limitInTheWay(x, stages), plural(stages, "step"), map[bool]string{true: " under all disturbances"}[d.Disturbed()])
 		}
 		if stages == longest || d.NoTerminal {
-			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set, and none of up to %d steps does. Start nearer the origin", horizon, state, stages)
+			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set, and none of up to %d steps does. Start nearer "+s.originName(), horizon, state, stages)
 		}
 	}
 }
@@ -136,8 +144,16 @@ func (s TubeSets) limitInTheWay(x []float64, stages int) string {
 	if int(row.Stage) == stages { // the last stage has only the limits on the state
 		limits = slices.DeleteFunc(slices.Clone(limits), func(l formulate.Limit) bool { return !linalg.IsZero(l.Input) })
 	}
-	if !found || row.Stage == ocp.SteadyStage {
+	if !found || row.Stage == ocp.SteadyStage || int(row.Index) >= len(limits) {
 		return "the limits"
 	}
 	return "the limit " + limits[row.Index].Text
+}
+
+// originName says what a start should be near.
+func (s TubeSets) originName() string {
+	if s.design.Origin.IsZero() {
+		return "the origin"
+	}
+	return fmt.Sprintf("x = %.6g", s.design.Origin.State)
 }

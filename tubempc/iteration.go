@@ -28,6 +28,9 @@ func (c Controller) Begin(x []float64) (Iteration, error) {
 	if !ok {
 		return Iteration{}, fail(ErrInvalid, "the %v controller has no iterations to step through; build it with the option tubempc.Paper", c.Name())
 	}
+	if len(x) == c.core.diagram.State.Len {
+		x = c.core.sets.problem.addOrigin(slices.Clone(x), -1)
+	}
 	if err := algorithm.Begin(x); err != nil {
 		return Iteration{}, c.core.explain(err, x)
 	}
@@ -93,14 +96,19 @@ func (it Iteration) With(y Plan, multipliers [][]float64) (Iteration, error) {
 
 func (it Iteration) problem() Problem { return Controller{core: it.core}.Sets().problem }
 
+func (it Iteration) planOf(flat []float64) Plan {
+	p := it.problem()
+	return p.planOf(p.addOrigin(slices.Clone(flat), 1), len(it.x))
+}
+
 // Count returns the number of rounds so far.
 func (it Iteration) Count() int { return it.count }
 
 // Xi returns ξ of the last round, which keeps each stage's limits. It is empty before the first.
-func (it Iteration) Xi() Plan { return it.problem().planOf(slices.Clone(it.xi), len(it.x)) }
+func (it Iteration) Xi() Plan { return it.planOf(it.xi) }
 
 // Y returns y, which after a round satisfies the dynamics.
-func (it Iteration) Y() Plan { return it.problem().planOf(slices.Clone(it.y), len(it.x)) }
+func (it Iteration) Y() Plan { return it.planOf(it.y) }
 
 // Lambda returns the multipliers λ₁, …, λ_N of the dynamics.
 func (it Iteration) Lambda() [][]float64 {
@@ -124,5 +132,5 @@ func (it Iteration) String() string {
 	if it.check() != nil {
 		return "Iteration (zero value)"
 	}
-	return fmt.Sprintf("Algorithm 1 at x = %.6g after %s", it.x, plural(it.count, "iteration"))
+	return fmt.Sprintf("Algorithm 1 at x = %.6g after %s", it.core.sets.absoluteState(it.x), plural(it.count, "iteration"))
 }

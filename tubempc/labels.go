@@ -25,6 +25,11 @@ func (p Problem) OutputLabels() []string {
 	return labels("y", p.outputCount(), names, units)
 }
 
+// DisturbanceLabels is StateLabels for the measured disturbances.
+func (p Problem) DisturbanceLabels() []string {
+	return labels("d", p.spec.disturbanceCount(), p.spec.DisturbanceNames, p.spec.DisturbanceUnits)
+}
+
 // outputNames returns the names and units of the outputs, which are those of the states for want of others.
 func (s *Spec) outputNames() (names, units []string) {
 	if s.C == nil && s.D == nil && len(s.OutputNames)+len(s.OutputUnits) == 0 {

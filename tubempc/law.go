@@ -20,7 +20,7 @@ import (
 type Law interface {
 	// Step returns the move for x, which is the planning state: the state or its estimate, predicted over the delay, and
 	// then with rates the last input. The target is the steady state of the setpoint, whether or not the limits allow
-	// it, and zeros if there is no setpoint. The law may keep or change both.
+	// it, and the problem's Origin if there is no setpoint. The law may keep or change both.
 	//
 	// Of the move only Input is required. It is applied as it is, even if it breaks a limit. For a state that
 	// has no input, return ErrInfeasible or explicit.ErrInfeasible: studies find the feasible set by that.
@@ -28,6 +28,13 @@ type Law interface {
 	// Step must not change the law, as studies call it from several goroutines and return to it for each run.
 	// A law with memory returns, as next, a new value that holds it. One without returns nil.
 	Step(x []float64, target Steady) (move Move, next Law, err error)
+}
+
+// PreviewLaw is a Law that uses forecasts. If the controller takes those, StepAhead is called in place of Step.
+type PreviewLaw interface {
+	Law
+	// StepAhead is also given each signal that the controller has been told, under its symbol, from the present step on.
+	StepAhead(x []float64, target Steady, forecast Scenario) (move Move, next Law, err error)
 }
 
 // LawFunc is a Law without memory.
@@ -73,7 +80,7 @@ func (p Problem) setsForLaw() (TubeSets, error) {
 	if errors.Is(cause, formulate.ErrTight) {
 		cause = p.fitError(design)
 	}
-	sets, err := p.setsOf(design, design.FindSteady())
+	sets, err := p.setsOf(design, nil)
 	sets.incomplete = classify(cause)
 	return sets, err
 }
@@ -88,10 +95,10 @@ func (c Controller) Name() string {
 
 // lawPlanner is the planner of a Law. Its memory is the law itself, which Controller holds beside the snapshot.
 type lawPlanner struct {
-	core      *core
-	law       Law
-	reference []float64 // the steady state of the setpoint, on the planning state
-	last      Move      // in the law's memory
+	core   *core
+	law    Law
+	engine *engine
+	last   Move // in the law's memory
 }
 
 // stepLaw is step for a Law. It neither saturates nor retries, so that what is simulated is what the law does.
@@ -100,21 +107,22 @@ func (e *engine) stepLaw(measured []float64) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	u, err := e.custom.Step(x)
+	u, err := e.custom.Step(e.core.sets.absoluteState(x))
 	if err != nil {
 		return nil, err
 	}
 	e.source = e.custom
 	e.memory = nil
-	e.signals.Apply(u)
+	e.signals.Apply(linalg.Minus(u, e.core.diagram.Origin.Input))
 	return u, nil
 }
 
-func (l *lawPlanner) track(s *signals.Signals, _ *signals.Diagram) { s.Reference(l.reference) }
+func (l *lawPlanner) track(s *signals.Signals, _ *signals.Diagram) { s.Reference(l.engine.reference) }
 
 // target returns the steady state of the setpoint in new memory.
 func (l *lawPlanner) target() Steady {
-	return l.core.sets.problem.steadyOf(slices.Clone(l.reference))
+	e := l.engine
+	return l.core.sets.problem.steadyOf(e.absolute(slices.Clone(e.reference), 0), e.steadyDisturbance())
 }
 
 func (l *lawPlanner) Step(x []float64) (u []float64, err error) {
@@ -129,7 +137,7 @@ func (l *lawPlanner) Step(x []float64) (u []float64, err error) {
 			u, err = nil, lawError{l.core.name, slices.Clone(x), err}
 		}
 	}()
-	move, next, err := l.law.Step(slices.Clone(x), l.target())
+	move, next, err := l.ask(slices.Clone(x))
 	switch {
 	case errors.Is(err, ErrInfeasible) || errors.Is(err, explicit.ErrInfeasible):
 		return nil, kindError{ErrInfeasible, err}
@@ -154,6 +162,13 @@ func (l *lawPlanner) Step(x []float64) (u []float64, err error) {
 		l.law = next
 	}
 	return slices.Clone(move.Input), nil
+}
+
+func (l *lawPlanner) ask(x []float64) (Move, Law, error) {
+	if law, ok := l.law.(PreviewLaw); ok && l.core.diagram.Preview != nil {
+		return law.StepAhead(x, l.target(), l.engine.signals.Told())
+	}
+	return l.law.Step(x, l.target())
 }
 
 // lawError is not written out until it is read, since studies meet thousands and read none.

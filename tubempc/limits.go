@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/geom"
@@ -25,6 +24,10 @@ type Limit struct {
 	Text string
 	// Label is the limit in the problem's names and units, such as "room ≤ 24 °C".
 	Label string
+	// Soft is the weight of a soft limit, and 0 for a hard one.
+	Soft float64
+	// Room is how far the problem's Origin is within it.
+	Room float64
 }
 
 // Limits lists every limit with what the tube takes of it.
@@ -41,9 +44,11 @@ func (s TubeSets) Limits() []Limit {
 		list = append(list, Limit{
 			Set:    l.Set,
 			Normal: slices.Clone(l.Normal),
-			Offset: l.Offset,
+			Offset: l.Bound,
+			Soft:   l.Weight,
+			Room:   l.Offset,
 			Margin: s.design.Margins[i],
-			Text:   rowText(l.Normal, l.Offset, symbolsOf[l.Set]),
+			Text:   rowText(l.Normal, l.Bound, symbolsOf[l.Set]),
 			Label:  l.Text,
 		})
 	}
@@ -54,6 +59,7 @@ func (s TubeSets) Limits() []Limit {
 type limitSet struct {
 	key    string
 	set    geom.Polyhedron
+	soft   Softness
 	signal mat.Matrix
 	terms
 }
@@ -83,18 +89,18 @@ func (s *Spec) limitSets(c, d *mat.Dense) []limitSet {
 	output.Augment(c, d)
 	both := linalg.Identity(n + m)
 	return []limitSet{
-		{formulate.StateSet, s.X, both.Slice(0, n, 0, n+m), states},
-		{formulate.InputSet, s.U, both.Slice(n, n+m, 0, n+m), inputs},
-		{formulate.OutputSet, s.Y, &output, outputs},
-		{formulate.MixedSet, s.XU, both, mixed},
-		{formulate.RateSet, s.DU, both.Slice(n, n+m, 0, n+m), rates},
+		{formulate.StateSet, s.X, s.SoftX, both.Slice(0, n, 0, n+m), states},
+		{formulate.InputSet, s.U, Softness{}, both.Slice(n, n+m, 0, n+m), inputs},
+		{formulate.OutputSet, s.Y, s.SoftY, &output, outputs},
+		{formulate.MixedSet, s.XU, s.SoftXU, both, mixed},
+		{formulate.RateSet, s.DU, s.SoftDU, both.Slice(n, n+m, 0, n+m), rates},
 	}
 }
 
-// limits lists the rows of all sets, which must leave room around the origin.
-func (s *Spec) limits(c, d *mat.Dense) (list []formulate.Limit, err error) {
+// limits lists the rows of all sets. They have no Offset yet, as that is taken from the origin.
+func (s *Spec) limits(f *formulate.Spec) (list []formulate.Limit, err error) {
 	n, _ := s.B.Dims()
-	for _, set := range s.limitSets(c, d) {
+	for _, set := range s.limitSets(f.C, f.D) {
 		rows, err := halfspacesOf(set.set)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", set.key, err)
@@ -103,18 +109,26 @@ func (s *Spec) limits(c, d *mat.Dense) (list []formulate.Limit, err error) {
 			return nil, fail(ErrLimit, "%s has %d rows, past the limit of %d; describe it with fewer",
 				set.key, len(rows.Offsets), maxLimitRows)
 		}
+		weights, err := set.soft.weights(set.key, rows.Normals)
+		if err != nil {
+			return nil, err
+		}
 		for i, normal := range rows.Normals {
 			row := linalg.Apply(set.signal.T(), normal)
 			l := formulate.Limit{
-				Set:    set.key,
-				Text:   rowText(normal, rows.Offsets[i], set.names) + unitText(normal, set.units),
-				Normal: normal,
-				State:  row[:n:n],
-				Input:  row[n:],
-				Offset: rows.Offsets[i],
+				Set:         set.key,
+				Text:        rowText(normal, rows.Offsets[i], set.names) + unitText(normal, set.units),
+				Normal:      normal,
+				Bound:       rows.Offsets[i],
+				State:       row[:n:n],
+				Input:       row[n:],
+				Disturbance: make([]float64, f.Forecast.Disturbances()),
 			}
-			if err := s.checkLimit(l); err != nil {
-				return nil, err
+			if set.key == formulate.OutputSet && f.Forecast.Dd != nil {
+				l.Disturbance = linalg.Apply(f.Forecast.Dd.T(), normal)
+			}
+			if weights != nil {
+				l.Weight = weights[i]
 			}
 			list = append(list, l)
 		}
@@ -122,20 +136,7 @@ func (s *Spec) limits(c, d *mat.Dense) (list []formulate.Limit, err error) {
 	return list, nil
 }
 
-func (s *Spec) checkLimit(l formulate.Limit) error {
-	const problem = "Assumption 1 fails: %s does not hold the origin in its interior, or is empty, because of %s. State the limits as deviations from the operating point"
-	switch {
-	case l.Offset < 0:
-		return fail(ErrAssumption, problem, l.Set, l.Text)
-	case l.Offset == 0 && !s.NoTerminal && s.Terminal.Dim() == 0:
-		return fail(ErrAssumption, problem+`, or keep a limit through the origin and give up the guarantee with the terminal set "none"`, l.Set, l.Text)
-	case l.Set == formulate.InputSet && s.U0 != nil && floats.Dot(l.Normal, s.U0) > l.Offset:
-		return fail(ErrInvalid, "u0 is %.6g, which breaks the limit %s; give an input within U", s.U0, l.Text)
-	}
-	return nil
-}
-
-// actingLimits returns the limits on a state and the input that acts on it, as rows on (x, u).
+// actingLimits returns the limits on a state and the input that acts on it, as rows on (x, u) less the origin.
 func (p Problem) actingLimits() (normals [][]float64, offsets []float64) {
 	for _, l := range p.form.Limits {
 		if l.Set != formulate.RateSet {

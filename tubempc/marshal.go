@@ -2,6 +2,8 @@ package tubempc
 
 import (
 	"errors"
+	"maps"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -20,7 +22,7 @@ func hasShape(m *mat.Dense, rows, columns int) bool {
 }
 
 func (p *Problem) fields(r *saved.Record) {
-	s := &p.spec
+	s := &p.stated
 	r.Text("name", &s.Name)
 	r.Text("description", &s.Description)
 	r.Text("source", &s.Source)
@@ -33,21 +35,66 @@ func (p *Problem) fields(r *saved.Record) {
 	for _, f := range s.labels() {
 		r.Texts(f.key, f.value)
 	}
+	for _, f := range s.vectors() {
+		r.Floats(f.key, f.value)
+	}
 	r.Float("Ts", &s.Ts)
+	r.Text("timeUnit", &s.TimeUnit)
+	r.Bool("stageP", &s.StageP)
+	r.Int("controlHorizon", &s.ControlHorizon)
+	r.Int("preview", &s.Preview)
+	s.transferFields(r)
+	s.scenarioFields(r)
 	r.Float("epsilon", &s.Epsilon)
 	r.Int("N", &s.N)
-	r.Floats("x0", &s.X0)
 	r.Int("delay", &s.Delay)
-	r.Floats("u0", &s.U0)
 	r.Int("tube", (*int)(&s.Tube))
 	r.Bool("noTerminal", &s.NoTerminal)
 	saved.List(r, "setpoints", &s.Setpoints, func(prefix string, setpoint *Setpoint) {
 		r.Int(prefix+"step", &setpoint.Step)
 		r.Floats(prefix+"value", &setpoint.Value)
 	})
-	// Sampling again, on another processor or in another release, could round differently.
-	r.Dense("sampledA", &p.a)
-	r.Dense("sampledB", &p.b)
+	p.model.fields(r)
+}
+
+func (m *model) fields(r *saved.Record) {
+	r.Dense("sampledA", &m.a)
+	r.Dense("sampledB", &m.b)
+	r.Dense("sampledBd", &m.bd)
+	r.Dense("sampledBw", &m.bw)
+	r.Floats("sampledDrift", &m.drift)
+	r.Dense("realizedC", &m.c)
+	r.Dense("realizedD", &m.d)
+	r.Dense("realizedCm", &m.cm)
+	r.Int("realizedDelay", &m.delay)
+	r.Floats("center", &m.center)
+}
+
+func (s *Spec) transferFields(r *saved.Record) {
+	saved.List(r, "transfer", &s.Transfer, func(prefix string, row *[]TransferFunction) {
+		saved.List(r, prefix+"row", row, func(prefix string, f *TransferFunction) {
+			listed := true // a function that is 0 has no other key, and a list is no longer than its keys
+			r.Bool(prefix+"listed", &listed)
+			r.Floats(prefix+"num", &f.Num)
+			r.Floats(prefix+"den", &f.Den)
+			r.Float(prefix+"delay", &f.Delay)
+		})
+	})
+}
+
+func (s *Spec) scenarioFields(r *saved.Record) {
+	names := slices.Sorted(maps.Keys(s.Scenario))
+	r.Texts("scenario", &names)
+	if r.Loading() {
+		s.Scenario = Scenario{}
+	}
+	for _, name := range names {
+		values := s.Scenario[name]
+		r.Floats("scenario."+name, &values)
+		if r.Loading() {
+			s.Scenario[name] = values
+		}
+	}
 }
 
 // MarshalBinary encodes the problem, with a version and a checksum.
@@ -64,14 +111,11 @@ func (p *Problem) UnmarshalBinary(data []byte) error { return assign(p, data, de
 func decodeProblem(data []byte) (Problem, error) {
 	var p Problem
 	return saved.Decode(saved.Problem, data, p.fields, func() (Problem, error) {
-		p.spec = p.spec.clone()
-		if err := p.spec.validate(); err != nil {
-			return Problem{}, err
-		}
-		if n, m := p.spec.B.Dims(); !hasShape(p.a, n, n) || !hasShape(p.b, n, m) {
+		if p.a == nil {
 			return Problem{}, errMisfit
 		}
-		err := p.formulate()
+		p.stated = p.stated.clone()
+		err := p.complete()
 		return p, err
 	})
 }
@@ -122,11 +166,11 @@ func (m ExplicitStageMap) MarshalBinary() ([]byte, error) {
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	maps, err := m.maps.MarshalBinary()
+	encoded, err := m.maps.MarshalBinary()
 	if err != nil {
 		return nil, err
 	}
-	return saved.Encode(saved.StageMap, (&savedStageMap{m.sets, maps}).fields)
+	return saved.Encode(saved.StageMap, (&savedStageMap{m.sets, encoded}).fields)
 }
 
 // UnmarshalBinary decodes the result of MarshalBinary.

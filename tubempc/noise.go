@@ -30,7 +30,7 @@ const (
 // NoNoise leaves the plant undisturbed.
 func NoNoise() Noise { return Noise{} }
 
-// UniformNoise draws each w uniformly from W, and any measurement noise from V.
+// UniformNoise draws each w uniformly from W, and any measurement noise from V. The errors of forecasts are drawn likewise.
 func UniformNoise(seed int) Noise { return Noise{kind: uniformNoise, seed: seed} }
 
 // VertexNoise draws each w from the corners of W, and any measurement noise from those of V.
@@ -121,13 +121,17 @@ func (n Noise) source(p Problem, steps int) (simulation.Source, error) {
 		return n.sequence(p.noiseSets(), steps)
 	}
 	_, inputs := p.Dims()
-	worst, err := simulation.NewWorst(p.noiseSets(), p.simulatedLimits(), inputs, steps)
+	worst, err := simulation.NewWorst(p.noiseSets(), p.hardLimits(), inputs, steps)
 	return worst, classify(err)
 }
 
 func (p Problem) noiseSets() simulation.NoiseSets {
 	states, _ := p.Dims()
-	return simulation.NoiseSets{States: states, E: p.spec.E, W: p.spec.W, V: p.spec.V}
+	sets := simulation.NoiseSets{States: states, E: p.spec.E, W: p.spec.W, V: p.spec.V, Ahead: p.form.Told(p.spec.N)}
+	if bound := p.form.Forecast.Error; !linalg.IsZero(bound) {
+		sets.ForecastErrors, _ = geom.FromBounds(linalg.Times(-1, bound), bound) // it has been checked
+	}
+	return sets
 }
 
 func (p Problem) checkSteps(steps int) error {

@@ -60,6 +60,9 @@ type Move struct {
 	// Sections is the tube of a Law, for figures: the state of stage k lies in Plan.States[k] ⊕ Sections[k].
 	// It may end before the plan does. For a built-in controller it is nil: see TubeSets.Section.
 	Sections []geom.Set
+	// ForecastOutside says that the measured disturbances that were told leave their range, rate or error.
+	// They were used if they had a plan. No guarantee covers them.
+	ForecastOutside bool
 }
 
 // Steady is a steady state with its input and its output.
@@ -67,11 +70,11 @@ type Steady struct {
 	State, Input, Output []float64
 }
 
-// steadyOf cuts (x_s, u_s) into a Steady, which shares its memory.
-func (p Problem) steadyOf(steady []float64) Steady {
+// steadyOf cuts (x_s, u_s) into a Steady, which shares its memory. An empty d stands for the origin's.
+func (p Problem) steadyOf(steady, d []float64) Steady {
 	n, m := p.Dims()
 	x, u := steady[:n:n], slices.Clip(steady[len(steady)-m:])
-	return Steady{x, u, p.output(x, u)}
+	return Steady{x, u, p.output(x, u, d)}
 }
 
 // Plan is a nominal trajectory: the states q₀, …, q_N and the inputs v₀, …, v_{N−1}.
@@ -130,6 +133,18 @@ func (p Problem) checkMultipliers(multipliers [][]float64, horizon int) error {
 	return nil
 }
 
+// addOrigin adds factor times the origin to each stage of a flat plan, in place.
+func (p Problem) addOrigin(flat []float64, factor float64) []float64 {
+	if len(flat) == 0 || p.form.Origin.IsZero() {
+		return flat
+	}
+	origin := p.form.StageOrigin()
+	for stage := range slices.Chunk(flat, len(origin)) {
+		floats.AddScaled(stage, factor, origin[:len(stage)])
+	}
+	return flat
+}
+
 // flatten checks an iterate of Algorithm 1 and lays it out for the engine. Nil multipliers are zeros.
 func (p Problem) flatten(plan Plan, multipliers [][]float64, horizon int) (y, lambda []float64, err error) {
 	if err := p.checkPlan(plan, horizon, p.plannedStates()); err != nil {
@@ -138,14 +153,14 @@ func (p Problem) flatten(plan Plan, multipliers [][]float64, horizon int) (y, la
 	for k, v := range plan.Inputs {
 		y = append(append(y, plan.States[k]...), v...)
 	}
-	y = append(y, plan.States[horizon]...)
+	y = p.addOrigin(append(y, plan.States[horizon]...), -1)
 	if multipliers == nil {
 		return y, make([]float64, horizon*len(plan.States[0])), nil
 	}
 	return y, slices.Concat(multipliers...), p.checkMultipliers(multipliers, horizon)
 }
 
-// Cost returns J(y) = Σ ℓ(qₖ, vₖ) + q_N'Pq_N about the origin, for a plan of any horizon.
+// Cost returns J(y) = Σ ℓ(qₖ, vₖ) + q_N'Pq_N about the problem's Origin, for a plan of any horizon.
 // With rates, the input before the plan is u0, unless the plan's states end with the last input.
 func (s TubeSets) Cost(y Plan) (cost float64, err error) {
 	if err := s.check(); err != nil {
@@ -161,10 +176,13 @@ func (s TubeSets) Cost(y Plan) (cost float64, err error) {
 		return 0, err
 	}
 	last := slices.Concat(y.States[0][n:], p.spec.U0, make([]float64, m))[:m]
+	origin := p.form.Origin
 	for k, v := range y.Inputs {
-		cost, last = cost+p.stageCost(y.States[k][:n], v)+p.rateCost(v, last), v
+		cost += p.stageCost(linalg.Minus(y.States[k][:n], origin.State), linalg.Minus(v, origin.Input)) + p.rateCost(v, last)
+		last = v
 	}
-	return cost + linalg.Quadratic(s.design.CostToGo, slices.Concat(y.States[horizon], last)[:p.plannedStates()]), nil
+	final := p.addOrigin(slices.Concat(y.States[horizon], last)[:p.plannedStates()], -1)
+	return cost + linalg.Quadratic(s.design.CostToGo, final), nil
 }
 
 // DualCost returns the convex conjugate J*(λ) = ¼λ'GΣ⁻¹G'λ for the multipliers λ₁, …, λ_N of the dynamics.

@@ -10,54 +10,26 @@ import (
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/parts"
+	"github.com/tubempc/tubempc/internal/signals"
 )
 
 // Problem is a checked Spec.
 type Problem struct {
 	handle
-	spec Spec
-	a, b *mat.Dense // in discrete time
-	form *formulate.Spec
+	// stated is the Spec as it was given. spec has its defaults filled in, and a state-space model for a Transfer.
+	stated, spec Spec
+	model
+	form    *formulate.Spec
+	columns []signals.Column // what a controller can be told ahead
 }
 
 // NewProblem checks the shapes, the weights and Assumption 1 of the paper.
 func NewProblem(spec Spec) (Problem, error) {
-	p := Problem{spec: spec.clone()}
-	if err := p.spec.validate(); err != nil {
-		return Problem{}, err
-	}
-	p.a, p.b = linalg.Copy(p.spec.A), linalg.Copy(p.spec.B)
-	if p.spec.Ts != 0 {
-		if p.a, p.b = linalg.ZeroOrderHold(p.a, p.b, p.spec.Ts); p.a == nil {
-			return Problem{}, fail(ErrInvalid, "sampling A at Ts = %g overflows; choose a shorter Ts", p.spec.Ts)
-		}
-	}
-	if err := p.formulate(); err != nil {
+	p := Problem{stated: spec.clone()}
+	if err := p.complete(); err != nil {
 		return Problem{}, err
 	}
 	return p, nil
-}
-
-// formulate fills in the defaults of a valid Spec, and lists its limits.
-func (p *Problem) formulate() (err error) {
-	s := &p.spec
-	n, m := p.b.Dims()
-	f := &formulate.Spec{A: p.a, B: p.b, C: linalg.Copy(s.C), E: s.E, W: s.W, Q: s.Q, R: s.R, S: s.S, K: s.K, P: s.P, Epsilon: s.Epsilon,
-		Rates: s.hasRates(), DR: s.DR, U0: s.U0, Delay: s.Delay, Tracking: s.tracks(), SetpointWeight: s.SetpointWeight,
-		Growing: s.Tube == Growing, NoTerminal: s.NoTerminal, Terminal: s.Terminal, V: s.V, Cm: s.Cm, L: s.L}
-	if f.C == nil {
-		f.C = linalg.Identity(n)
-	}
-	outputs, _ := f.C.Dims()
-	if f.D = linalg.Padded(s.D, outputs, m); f.Cm == nil && s.V.Dim() == outputs {
-		f.Cm = f.C
-	} else if f.Cm == nil {
-		f.Cm = linalg.Identity(n)
-	}
-	f.Limits, err = s.limits(f.C, f.D)
-	f.Names = slices.Concat(termNames("x", n, s.StateNames), termNames("u", m, s.InputNames))
-	p.setForm(f)
-	return err
 }
 
 func (p *Problem) setForm(form *formulate.Spec) {
@@ -81,7 +53,7 @@ func (p Problem) formulation() *formulate.Spec {
 }
 
 // Spec returns a copy of the problem as it was stated.
-func (p Problem) Spec() Spec { return p.spec.clone() }
+func (p Problem) Spec() Spec { return p.stated.clone() }
 
 // Name returns the problem's name, which may be empty.
 func (p Problem) Name() string { return p.spec.Name }
@@ -103,7 +75,7 @@ func (p Problem) plannedStates() int {
 	return n
 }
 
-// Dynamics returns A and B in discrete time.
+// Dynamics returns A and B in discrete time. They act on deviations from the Origin.
 func (p Problem) Dynamics() (a, b *mat.Dense) { return linalg.Copy(p.a), linalg.Copy(p.b) }
 
 // Outputs returns C and D of y = Cx + Du, with their defaults.
@@ -118,10 +90,6 @@ func (p Problem) outputCount() int {
 	return p.form.C.RawMatrix().Rows
 }
 
-func (p Problem) output(x, u []float64) []float64 {
-	return linalg.Plus(linalg.Apply(p.form.C, x), linalg.Apply(p.form.D, u))
-}
-
 // Measurement returns Cm, with its default, or nil if the controller is given the state.
 func (p Problem) Measurement() *mat.Dense {
 	if !p.formulation().Observed() {
@@ -129,6 +97,9 @@ func (p Problem) Measurement() *mat.Dense {
 	}
 	return linalg.Copy(p.form.Cm)
 }
+
+// Delay returns the number of steps until an input acts, with those that all transfer functions share.
+func (p Problem) Delay() int { return p.spec.Delay }
 
 // Tracks reports whether the controller takes setpoints.
 func (p Problem) Tracks() bool { return p.spec.tracks() }
@@ -164,9 +135,12 @@ func (p Problem) WithDisturbanceScale(factor float64) (_ Problem, err error) {
 		return Problem{}, fail(ErrInvalid, "the factor for W is %g; give a finite number that is not negative", factor)
 	}
 	if factor == 0 {
-		return p.With(func(s *Spec) { s.W, s.E, s.V, s.Cm, s.L = geom.Polyhedron{}, nil, geom.Polyhedron{}, nil, nil })
+		return p.With(func(s *Spec) {
+			s.W, s.V = geom.Polyhedron{}, geom.Polyhedron{}
+			s.E, s.Bw, s.Cm, s.L = nil, nil, nil, nil
+		})
 	}
-	scaled := []geom.Polyhedron{p.spec.W, p.spec.V}
+	scaled := []geom.Polyhedron{p.stated.W, p.stated.V}
 	for i, set := range scaled {
 		if set.Dim() != 0 {
 			if scaled[i], err = set.Scale(factor); err != nil {
@@ -177,11 +151,12 @@ func (p Problem) WithDisturbanceScale(factor float64) (_ Problem, err error) {
 	return p.With(func(s *Spec) { s.W, s.V = scaled[0], scaled[1] })
 }
 
-// stageCost returns x'Qx + 2x'Su + u'Ru.
+// stageCost returns x'Qx + 2x'Su + u'Ru for deviations, with the weight on the outputs merged into those.
 func (p Problem) stageCost(x, u []float64) float64 {
-	cost := linalg.Quadratic(p.spec.Q, x) + linalg.Quadratic(p.spec.R, u)
-	if p.spec.S != nil {
-		cost += 2 * mat.Inner(mat.NewVecDense(len(x), x), p.spec.S, mat.NewVecDense(len(u), u))
+	f := p.form
+	cost := linalg.Quadratic(f.Q, x) + linalg.Quadratic(f.R, u)
+	if f.S != nil {
+		cost += 2 * mat.Inner(mat.NewVecDense(len(x), x), f.S, mat.NewVecDense(len(u), u))
 	}
 	return cost
 }

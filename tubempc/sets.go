@@ -49,10 +49,11 @@ func (p Problem) setsOf(design *formulate.Design, err error) (TubeSets, error) {
 	n, m := p.Dims()
 	s := TubeSets{problem: p, design: design, tube: design.Z.Set()}
 	s.handle = parts.Hold(&parts.Parts{Spec: &design.Spec, Design: design})
-	var errs [5]error
+	var errs [6]error
 	s.states, errs[0] = tightened(design, formulate.StateSet, n)
 	s.inputs, errs[1] = tightened(design, formulate.InputSet, m)
 	s.terminal, errs[2] = design.TerminalSet()
+	s.terminal, errs[5] = absolute(s.terminal, design.Origin.State)
 	if !design.PlansOnState() {
 		if s.tube, errs[3] = design.Section(-1); errs[3] == nil {
 			s.tube, errs[4] = s.tube.Image(linalg.Padded(linalg.Identity(n), n, n+m))
@@ -66,7 +67,7 @@ func (p Problem) setsOf(design *formulate.Design, err error) (TubeSets, error) {
 
 // plain reports whether the QP has the variables and the parameters of the paper's.
 func (s TubeSets) plain() bool {
-	return s.design.PlansOnState() && !s.design.Tracking && !s.design.DependsOnHorizon()
+	return s.design.PlansOnState() && !s.design.Tracking && !s.design.DependsOnHorizon() && !s.design.HasSoftLimits()
 }
 
 // tightened returns what the tube leaves of one set of limits.
@@ -74,7 +75,7 @@ func tightened(design *formulate.Design, key string, dim int) (geom.Polyhedron, 
 	var rows ocp.Halfspaces
 	for i, l := range design.Limits {
 		if l.Set == key {
-			rows.Append(l.Normal, design.Offsets[i])
+			rows.Append(l.Normal, design.Offsets[i]+(l.Bound-l.Offset))
 		}
 	}
 	return rows.Set(dim)
@@ -154,11 +155,11 @@ func (s TubeSets) States() geom.Polyhedron { return s.states }
 func (s TubeSets) Inputs() geom.Polyhedron { return s.inputs }
 
 // Terminal returns X_T, the maximal invariant set within the tightened limits, without redundant rows.
-// With rates or setpoints, it is the part where the last input and the steady state are zero.
+// With rates or setpoints, it is the part where the last input and the steady state are the Origin's.
 // With no terminal set, it is the tightened limits on the state.
 func (s TubeSets) Terminal() geom.Polyhedron { return s.terminal }
 
-// TerminalConstruction returns X_T with its iterates. With setpoints, the m variables of the steady state follow
+// TerminalConstruction returns X_T with its iterates, about the problem's Origin. With setpoints, the m variables of the steady state follow
 // the state. It is the zero value if the problem gives its own terminal set, or has none.
 func (s TubeSets) TerminalConstruction() geom.MaximalInvariantSet { return s.computed().Maximal }
 
@@ -171,15 +172,15 @@ func (s TubeSets) MaxDisturbanceScale() float64 {
 	return scale
 }
 
-// Table lists each limit with what the tube takes of it.
+// Table lists each limit with the room that it leaves the problem's Origin, and what the tube takes of that.
 func (s TubeSets) Table() table.Table {
 	list := s.Limits()
 	return mustTable("What the tube takes of each limit",
 		table.Strings("set", column(list, func(l Limit) string { return l.Set })),
 		table.Strings("limit", column(list, func(l Limit) string { return l.Text })).
 			WithLabels(column(list, func(l Limit) string { return l.Label })),
-		table.Floats("available", column(list, func(l Limit) float64 { return l.Offset })).WithScale(0),
+		table.Floats("available", column(list, func(l Limit) float64 { return l.Room })).WithScale(0),
 		table.Floats("tube", column(list, func(l Limit) float64 { return l.Margin })).WithScale(0),
-		table.Floats("left", column(list, func(l Limit) float64 { return l.Offset - l.Margin })).WithScale(0),
-		table.Floats("share", column(list, func(l Limit) float64 { return l.Margin / l.Offset })).AsPercent())
+		table.Floats("left", column(list, func(l Limit) float64 { return l.Room - l.Margin })).WithScale(0),
+		table.Floats("share", column(list, func(l Limit) float64 { return l.Margin / l.Room })).AsPercent())
 }

@@ -26,7 +26,7 @@ type Simulation struct {
 	Start []float64
 	Steps int
 	Noise Noise
-	// Setpoints replace the problem's. Before the first, the setpoint is the origin.
+	// Setpoints replace the problem's. Before the first, the setpoint is the operating point.
 	// Without them, a controller that has been given a setpoint keeps that.
 	Setpoints []Setpoint
 	// Plant replaces the model. What it differs by counts as a disturbance.
@@ -44,6 +44,7 @@ type Simulation struct {
 }
 
 // Plant returns the state that follows x under the input u that acts, before the noise is added.
+// What measured disturbances add, from the Origin's on, is added after it too.
 // It may be nonlinear, and may change its arguments. It must keep no state of its own, as studies call it from
 // several goroutines, and WorstNoise many times for each step.
 type Plant func(x, u []float64) []float64
@@ -53,10 +54,10 @@ type Plant func(x, u []float64) []float64
 // rand.NewPCG(uint64(seed), uint64(step)) for a new draw at each step, or without the step for one draw a run.
 type VaryingPlant func(step, seed int) Plant
 
-// Plant returns the problem's model, Ax + Bu, as the plant for another problem's controller.
+// Plant returns the problem's model, with any d at the Origin's, as the plant for another problem's controller.
 func (p Problem) Plant() Plant {
 	n, m := p.Dims()
-	model := simulation.Plant{A: p.a, B: p.b}
+	model := p.simulatedPlant()
 	return func(x, u []float64) []float64 {
 		if len(x) != n || len(u) != m {
 			return nil
@@ -134,7 +135,7 @@ func (s Simulation) newRecorder(ctrl Controller, e *engine) (*recorder, error) {
 		}
 	}
 	r.loop = simulation.Loop{
-		Plant:      s.truePlant(own),
+		Plant:      s.truePlant(r.run.heldTo),
 		Controller: r.controller,
 		State:      r.run.final,
 		Inputs:     r.run.before,
@@ -166,6 +167,8 @@ func (s Simulation) check(own Problem) error {
 		differs = "what is measured; give both a V and the same Cm, or neither"
 	case own.spec.Delay != other.spec.Delay:
 		differs = "the delay; give both the same"
+	case !sameMatrix(own.form.Forecast.Bd, other.form.Forecast.Bd) || !sameMatrix(own.form.Forecast.Dd, other.form.Forecast.Dd):
+		differs = "Bd or Dd; give both the same measured disturbances"
 	case own.Tracks() != other.Tracks():
 		differs = "having a setpoint; give both one, or neither"
 	default:
@@ -192,7 +195,7 @@ func sameMatrix(a, b mat.Matrix) bool {
 
 // truePlant returns the plant that the simulation moves.
 func (s Simulation) truePlant(p Problem) *simulation.Plant {
-	plant := &simulation.Plant{A: p.a, B: p.b, Delay: p.spec.Delay, Cm: p.Measurement()}
+	plant := p.simulatedPlant()
 	switch {
 	case s.Plant != nil:
 		plant.Dynamics = func(_ int, x, u []float64) []float64 { return s.Plant(x, u) }
@@ -225,6 +228,9 @@ func (r *recorder) step() error {
 	}
 	if r.covered != nil && !r.covered(sample.Disturbance) {
 		r.run.outside = append(r.run.outside, step)
+	}
+	if r.controller.engine.revision.Outside {
+		r.run.forecastOutside = append(r.run.forecastOutside, step)
 	}
 	row := record{x: sample.State, u: sample.Given, w: sample.Disturbance, noise: noise.Measurement}
 	r.controller.describeStep(&row)

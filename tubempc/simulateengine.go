@@ -1,7 +1,6 @@
 package tubempc
 
 import (
-	"cmp"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -9,59 +8,43 @@ import (
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/internal/simulation"
 )
 
 // This file holds all that a simulation reads of an engine and of a formulation.
 
-// loopController is an engine and its schedule of setpoints, as the controller of a simulation.Loop.
+// loopController is an engine and its schedule, as the controller of a simulation.Loop.
 type loopController struct {
-	engine    *engine
-	setpoints []Setpoint
+	engine   *engine
+	schedule *schedule
 }
 
-// newLoopController gives an engine its first estimate and setpoint for a run that is held to the problem p.
+// newLoopController gives an engine its first estimate for a run that is held to the problem p.
 // It also returns the inputs before the first step, oldest first: the last, and then any under way.
 func newLoopController(e *engine, s Simulation, p Problem) (c *loopController, before []float64, err error) {
-	c = &loopController{engine: e, setpoints: s.Setpoints}
-	estimateGiven, setpointGiven := e.signals.Given()
-	if p.spec.V.Dim() != 0 && !estimateGiven {
+	d := e.core.diagram
+	if estimateGiven, _ := e.signals.Given(); d.Observed() && !estimateGiven {
 		if err := e.setEstimate(s.Start); err != nil {
 			return nil, nil, err
 		}
 	}
-	if len(c.setpoints) == 0 && !setpointGiven {
-		c.setpoints = p.spec.Setpoints
+	c = &loopController{engine: e}
+	if c.schedule, err = newSchedule(e, s, p); err != nil {
+		return nil, nil, err
 	}
-	if len(c.setpoints) > 0 {
-		if err := c.startSetpoints(p.outputCount()); err != nil {
-			return nil, nil, err
-		}
+	before = slices.Concat(e.signals.Get(d.Last), e.signals.Get(d.UnderWay))
+	for input := range slices.Chunk(before, d.Input.Len) {
+		floats.Add(input, d.Origin.Input)
 	}
-	return c, slices.Concat(e.signals.Get(e.core.diagram.Last), e.signals.Get(e.core.diagram.UnderWay)), nil
+	return c, before, nil
 }
 
-// startSetpoints checks the whole schedule before the run, and sets the origin, which holds until its first step.
-func (c *loopController) startSetpoints(outputs int) error {
-	origin := make([]float64, outputs)
-	if err := cmp.Or(c.engine.setSetpoint(origin), checkSetpoints(c.setpoints, outputs)); err != nil {
-		return err
-	}
-	for _, r := range c.setpoints {
-		if err := c.engine.setSetpoint(r.Value); err != nil {
-			return err
-		}
-	}
-	return c.engine.setSetpoint(origin)
+func (c *loopController) Forecast(step int, errors []float64) error {
+	return c.schedule.tell(c.engine, step, errors)
 }
 
-func (c *loopController) Input(step int, measured []float64) ([]float64, error) {
-	i, changes := slices.BinarySearchFunc(c.setpoints, step, func(r Setpoint, step int) int { return r.Step - step })
-	if changes {
-		if err := c.engine.setSetpoint(c.setpoints[i].Value); err != nil {
-			return nil, err
-		}
-	}
+func (c *loopController) Input(_ int, measured []float64) ([]float64, error) {
 	return c.engine.step(measured)
 }
 
@@ -77,10 +60,17 @@ func (c *loopController) describeStep(r *record) {
 	e := c.engine
 	n, m := len(r.x), len(r.u)
 	r.report = e.report()
-	r.setpoint = e.signals.Get(e.core.diagram.Setpoint)
-	r.estimate = e.signals.Get(e.core.diagram.Used)
+	d, null := e.core.diagram, e.core.sets.design.Null
+	r.estimate = linalg.Plus(e.signals.Get(d.Used), d.Origin.State)
+	r.setpoint = slices.Clone(e.signals.Get(d.Setpoint))
+	for i := range r.setpoint {
+		r.setpoint[i] += d.Origin.Output[i]
+		if null != nil && null[i] {
+			r.setpoint[i] = missing
+		}
+	}
 	// Both are on the planning state, which may have the last input between x and u.
-	if nominal := e.source.Nominal(); nominal != nil {
+	if nominal := e.nominal(); nominal != nil {
 		r.q, r.v = nominal[:n], nominal[len(nominal)-m:]
 	}
 	if steady := e.steady(); steady != nil {
@@ -91,18 +81,47 @@ func (c *loopController) describeStep(r *record) {
 	}
 }
 
-// simulatedLimits returns the problem's limits, in the order of its formulation.
-func (p Problem) simulatedLimits() []simulation.Limit {
-	return column(p.formulation().Limits, func(l formulate.Limit) simulation.Limit {
-		limit := simulation.Limit{State: l.State, Input: l.Input, Offset: l.Offset, Norm: floats.Norm(l.Normal, 2)}
+// simulatedPlant returns the problem's model, with the d of its scenario.
+func (p Problem) simulatedPlant() *simulation.Plant {
+	f := p.formulation()
+	plant := &simulation.Plant{A: p.a, B: p.b, Delay: f.Delay, Cm: p.Measurement()}
+	if !f.Origin.IsZero() {
+		plant.Origin = &simulation.Origin{State: f.Origin.State, Input: f.Origin.Input, Measured: f.Origin.Measured}
+	}
+	if f.Forecast.Bd != nil {
+		plant.Known = func(step int) []float64 {
+			return linalg.Apply(f.Forecast.Bd, linalg.Minus(p.disturbanceAt(step), f.Origin.Disturbance))
+		}
+	}
+	return plant
+}
+
+// simulatedLimits returns the problem's limits on the absolute x and u, in the order of its formulation.
+func (p Problem) simulatedLimits() (limits []simulation.Limit) {
+	f := p.formulation()
+	for i, l := range f.Limits {
+		limit := simulation.Limit{State: l.State, Input: l.Input, Offset: l.Bound, Norm: floats.Norm(l.Normal, 2), Move: p.offsetMove(i)}
 		switch l.Set {
 		case formulate.InputSet:
 			limit.Kind = simulation.GivenInput
 		case formulate.RateSet:
 			limit.Kind = simulation.InputRate
+		case formulate.OutputSet:
+			limit.Offset = l.Offset + floats.Dot(l.State, f.Origin.State) + floats.Dot(l.Input, f.Origin.Input)
 		}
-		return limit
-	})
+		limits = append(limits, limit)
+	}
+	return limits
+}
+
+// hardLimits returns those of them that no plan may pass.
+func (p Problem) hardLimits() (limits []simulation.Limit) {
+	for i, limit := range p.simulatedLimits() {
+		if !p.form.Limits[i].IsSoft() {
+			limits = append(limits, limit)
+		}
+	}
+	return limits
 }
 
 // limitName returns the key of a limit's set, and the limit as people write it.
@@ -111,13 +130,16 @@ func (p Problem) limitName(index int) (set, text string) {
 	return l.Set, l.Text
 }
 
-// steadyFunction returns the map from a setpoint to the steady state that a run's cost is taken about,
-// or nil without setpoints. Where the setpoint leaves that open, the weights of the problem p decide.
-func steadyFunction(sets TubeSets, p Problem) (func(setpoint []float64) (x, u []float64), error) {
-	if !p.Tracks() {
-		return nil, nil
+// steadyMap gives the steady state that a run's cost is taken about, from a setpoint and d. Either may be empty.
+type steadyMap func(setpoint, d []float64) (x, u []float64)
+
+// steadyFunction returns that map. Where the setpoint leaves the steady state open, the weights of the problem p decide.
+func steadyFunction(sets TubeSets, p Problem) (steadyMap, error) {
+	if !p.Tracks() && p.form.Forecast.Bd == nil {
+		origin := p.form.Origin
+		return func(_, _ []float64) (x, u []float64) { return origin.State, origin.Input }, nil
 	}
-	own, other := &sets.problem.spec, &p.spec
+	own, other := sets.problem.form, p.form
 	if !sameMatrix(own.Q, other.Q) || !sameMatrix(own.R, other.R) || !sameMatrix(own.S, other.S) ||
 		!sameMatrix(own.DR, other.DR) || !sameMatrix(own.SetpointWeight, other.SetpointWeight) {
 		// The steady states depend on neither the tube nor the terminal set, which are the costly parts.
@@ -138,9 +160,17 @@ func steadyFunction(sets TubeSets, p Problem) (func(setpoint []float64) (x, u []
 		}
 	}
 	n, m := p.Dims()
-	reference := sets.design.Reference()
-	return func(setpoint []float64) (x, u []float64) {
-		both := linalg.Apply(reference, setpoint)
+	design := sets.design
+	reference := design.Reference()
+	return func(setpoint, d []float64) (x, u []float64) {
+		both, aim := design.StageOrigin(), make([]float64, p.outputCount())
+		signals.SetpointDeviation(aim, setpoint, design.Origin)
+		if len(d) > 0 {
+			d = linalg.Minus(d, design.Origin.Disturbance)
+			floats.Add(both, linalg.Apply(design.Rejection, d))
+			floats.Sub(aim, linalg.Apply(design.UnheldOutputs(), d))
+		}
+		floats.Add(both, linalg.Apply(reference, aim))
 		return both[:n], both[len(both)-m:]
 	}, nil
 }

@@ -171,11 +171,12 @@ type field[Value any] struct {
 	value *Value
 }
 
-// The next three list the fields of each type. The codecs have lists of their own, which never change.
+// The next four list the fields of each type, under the keys that they are saved with.
 
 func (s *Spec) matrices() []field[mat.Matrix] {
 	return []field[mat.Matrix]{{"A", &s.A}, {"B", &s.B}, {"E", &s.E}, {"Q", &s.Q}, {"R", &s.R}, {"K", &s.K}, {"P", &s.P},
-		{"S", &s.S}, {"C", &s.C}, {"D", &s.D}, {"dR", &s.DR}, {"setpointWeight", &s.SetpointWeight}, {"Cm", &s.Cm}, {"L", &s.L}}
+		{"S", &s.S}, {"C", &s.C}, {"D", &s.D}, {"dR", &s.DR}, {"setpointWeight", &s.SetpointWeight}, {"Cm", &s.Cm}, {"L", &s.L},
+		{"Bw", &s.Bw}, {"outputWeight", &s.OutputWeight}, {"Bd", &s.Bd}, {"Dd", &s.Dd}}
 }
 
 func (s *Spec) sets() []field[geom.Polyhedron] {
@@ -184,7 +185,23 @@ func (s *Spec) sets() []field[geom.Polyhedron] {
 
 func (s *Spec) labels() []field[[]string] {
 	return []field[[]string]{{"StateNames", &s.StateNames}, {"StateUnits", &s.StateUnits}, {"InputNames", &s.InputNames}, {"InputUnits", &s.InputUnits},
-		{"OutputNames", &s.OutputNames}, {"OutputUnits", &s.OutputUnits}}
+		{"OutputNames", &s.OutputNames}, {"OutputUnits", &s.OutputUnits},
+		{"DisturbanceNames", &s.DisturbanceNames}, {"DisturbanceUnits", &s.DisturbanceUnits}}
+}
+
+func (s *Spec) vectors() []field[[]float64] {
+	point, bounds := &s.OperatingPoint, &s.MeasuredDisturbance
+	list := []field[[]float64]{
+		{"x0", &s.X0}, {"u0", &s.U0}, {"drift", &s.Drift},
+		{"point.x", &point.X}, {"point.u", &point.U}, {"point.y", &point.Y}, {"point.d", &point.D},
+		{"d.lower", &bounds.Lower}, {"d.upper", &bounds.Upper}, {"d.change", &bounds.Change}, {"d.error", &bounds.Error},
+	}
+	for _, soft := range []field[Softness]{{"X", &s.SoftX}, {"Y", &s.SoftY}, {"XU", &s.SoftXU}, {"dU", &s.SoftDU}} {
+		list = append(list,
+			field[[]float64]{soft.key + ".softByCoordinate", &soft.value.ByCoordinate},
+			field[[]float64]{soft.key + ".softByRow", &soft.value.ByRow})
+	}
+	return list
 }
 
 // clone copies all that is mutable, and turns every kind of absent matrix into nil.
@@ -199,14 +216,35 @@ func (s Spec) clone() Spec {
 	for _, list := range s.labels() {
 		*list.value = slices.Clone(*list.value)
 	}
-	s.X0, s.U0, s.Setpoints = slices.Clone(s.X0), slices.Clone(s.U0), slices.Clone(s.Setpoints)
+	for _, v := range s.vectors() {
+		*v.value = append([]float64(nil), *v.value...)
+	}
+	s.Scenario = s.Scenario.clone()
+	s.Transfer = append([][]TransferFunction(nil), s.Transfer...)
+	for i, row := range s.Transfer {
+		s.Transfer[i] = column(row, func(f TransferFunction) TransferFunction {
+			return TransferFunction{Num: slices.Clone(f.Num), Den: slices.Clone(f.Den), Delay: f.Delay}
+		})
+	}
+	s.Setpoints = slices.Clone(s.Setpoints)
 	for i := range s.Setpoints {
 		s.Setpoints[i].Value = slices.Clone(s.Setpoints[i].Value)
 	}
 	return s
 }
 
-func (s *Spec) hasRates() bool { return s.DU.Dim() != 0 || s.DR != nil }
+// hasRates reports whether the controller plans with the last input: to limit or weigh its change, or to hold it.
+func (s *Spec) hasRates() bool {
+	return s.DU.Dim() != 0 || s.DR != nil || s.ControlHorizon > 0 && s.NoTerminal
+}
+
+func (s *Spec) outputCount() int {
+	count, _ := s.A.Dims()
+	if s.C != nil {
+		count, _ = s.C.Dims()
+	}
+	return count
+}
 
 func (s *Spec) tracks() bool { return len(s.Setpoints) > 0 || s.SetpointWeight != nil }
 

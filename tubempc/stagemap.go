@@ -2,6 +2,7 @@ package tubempc
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/tubempc/tubempc/internal/aladin"
@@ -73,7 +74,9 @@ func (m ExplicitStageMap) Project(stage Stage, target, x []float64) ([]float64, 
 	if err := m.check(); err != nil {
 		return nil, err
 	}
-	return m.maps.Project(aladin.Stage(stage), target, x)
+	p := m.sets.problem
+	point, err := m.maps.Project(aladin.Stage(stage), p.addOrigin(slices.Clone(target), -1), p.addOrigin(slices.Clone(x), -1))
+	return p.addOrigin(point, 1), err
 }
 
 func (m ExplicitStageMap) solvedBy(stage Stage) string {

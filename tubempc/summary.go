@@ -2,18 +2,28 @@ package tubempc
 
 import (
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strings"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/tubempc/tubempc/internal/linalg"
 )
 
-// caveat returns, after the separator, what every summary of a problem with no terminal set says.
+// caveat returns, after the separator, what every summary says of a guarantee that the problem lacks.
 func (p Problem) caveat(separator string) string {
-	if !p.spec.NoTerminal {
-		return ""
+	f := p.formulation()
+	switch {
+	case f.NoTerminal:
+		return separator + "With no terminal set, nothing is guaranteed: a later step may have no plan, and the loop may be unstable."
+	case f.Forecast.Bd != nil && !f.Forecast.Bounded():
+		return separator + "Without measuredDisturbance, nothing is guaranteed against d."
+	case f.Noiseless:
+		return separator + "Without V, the observer is exact from rest, and nothing is guaranteed against measurement noise."
 	}
-	return separator + "With no terminal set, nothing is guaranteed: a later step may have no plan, and the loop may be unstable."
+	return ""
 }
 
 // String summarises the problem.
@@ -30,28 +40,58 @@ func (p Problem) String() string {
 		}
 	}
 	fmt.Fprintf(&b, "%s: %s, %s, horizon %d", titled("Problem", s.Name), plural(n, "state"), plural(m, "input"), s.N)
-	line(s.Ts != 0, "sampled at Ts = %g", s.Ts)
+	line(s.Ts != 0, "sampled at Ts = %s", strings.TrimSpace(fmt.Sprintf("%g %s", s.Ts, s.TimeUnit)))
+	line(s.Transfer != nil, "realised from transfer functions")
+	line(s.ControlHorizon != 0, "with %s", plural(s.ControlHorizon, "free move"))
+	line(p.form.Forecast.Taken, "told of %s, from the present one on", plural(p.form.Told(s.N), "step"))
 	line(s.Delay != 0, "an input acts after %s", plural(s.Delay, "step"))
 	line(s.Tube == Growing, "with a growing tube")
 	for _, f := range []struct {
 		key    string
 		matrix mat.Matrix
-	}{{"A", p.a}, {"B", p.b}, {"E", s.E}, {"C", s.C}, {"D", s.D}, {"Q", s.Q}, {"R", s.R}, {"S", s.S}, {"dR", s.DR}, {"Cm", s.Cm}} {
-		if f.matrix != nil {
+	}{{"A", p.a}, {"B", p.b}, {"E", s.E}, {"C", s.C}, {"D", s.D}, {"Q", s.Q}, {"R", s.R}, {"S", s.S}, {"dR", s.DR}, {"Cm", s.Cm},
+		{"outputWeight", s.OutputWeight}, {"Bd", p.bd}, {"Dd", s.Dd}} {
+		if !linalg.Absent(f.matrix) {
 			line(true, "%-2s = %s", f.key, matrixText(f.matrix))
 		}
 	}
 	for i, set := range s.limitSets(p.form.C, p.form.D) {
 		line(i < 2 || set.set.Dim() != 0, "%-2s : %s", set.key, setText(set.set, set.names, set.units...))
 	}
+	for _, l := range p.form.Limits {
+		line(l.IsSoft(), "soft: %s, at %g × excess²", l.Text, l.Weight)
+	}
+	line(!p.form.Origin.IsZero(), "%s", p.originText())
+	line(s.Scenario != nil, "scenario: %s", strings.Join(slices.Sorted(maps.Keys(s.Scenario)), ", "))
 	line(!p.form.Disturbed(), "W  : none (ordinary MPC)")
 	line(s.W.Dim() != 0, "W  : %s", setText(s.W, symbols("w", s.W.Dim())))
-	line(s.V.Dim() != 0, "V  : %s", setText(s.V, symbols("n", s.V.Dim())))
-	line(s.X0 != nil, "x0 = %.6g", s.X0)
+	line(p.stated.V.Dim() != 0, "V  : %s", setText(s.V, symbols("n", s.V.Dim())))
+	line(s.X0 != nil && s.Transfer == nil, "x0 = %.6g", s.X0)
 	line(s.U0 != nil, "u0 = %.6g", s.U0)
 	line(len(s.Setpoints) == 1, "setpoint %.6g", s.firstSetpoint())
 	line(len(s.Setpoints) > 1, "%d setpoints, the first %.6g", len(s.Setpoints), s.firstSetpoint())
+	if s.tracks() {
+		for i, tracked := range p.form.Tracked() {
+			line(!tracked && s.SetpointWeight == nil, "%s is not tracked, as its setpoint is null or no weight sees it", p.OutputLabels()[i])
+		}
+	}
 	return b.String() + p.caveat("\n  ")
+}
+
+// originText gives the steady state that the controller works about.
+func (p Problem) originText() string {
+	o := p.form.Origin
+	text := fmt.Sprintf("x = %.6g, u = %.6g", o.State, o.Input)
+	if p.spec.Transfer != nil {
+		text = fmt.Sprintf("y = %.6g, u = %.6g", o.Output, o.Input)
+	}
+	if len(o.Disturbance) > 0 {
+		text += fmt.Sprintf(", d = %.6g", o.Disturbance)
+	}
+	if linalg.IsZero(p.center) {
+		return "about the operating point " + text
+	}
+	return "about the steady state " + text + ", which was found within the limits"
 }
 
 // String summarises the gains and sets, and says how Z is held.
@@ -87,12 +127,16 @@ func (s TubeSets) String() string {
 	return b.String() + s.problem.caveat("\n  ")
 }
 
-// noiseName names the sets that WithDisturbanceScale scales.
+// noiseName names the sets that the margins grow with.
 func (p Problem) noiseName() string {
-	if p.formulation().Observed() {
-		return "W and V"
+	name := "W"
+	if f := p.formulation(); f.Observed() && !f.Noiseless {
+		name += " and V"
 	}
-	return "W"
+	if p.formulation().Forecast.Bounded() {
+		name += ", with the bounds on d scaled alike"
+	}
+	return name
 }
 
 func (s TubeSets) tubeText() string {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/internal/simulation"
 	"github.com/tubempc/tubempc/realtime"
 )
@@ -16,18 +17,18 @@ type Trajectory struct {
 	// heldTo is the problem whose cost and limits the run is measured by.
 	heldTo       Problem
 	limits       []simulation.Limit
-	steadyFor    func(setpoint []float64) (x, u []float64) // nil without setpoints
-	foreignCause string                                    // see Simulation.foreignCause
-	before       []float64                                 // the inputs given before the first step, oldest first
+	steadyFor    steadyMap
+	foreignCause string    // see Simulation.foreignCause
+	before       []float64 // the inputs given before the first step, oldest first
 
-	widths   [recordParts]int
-	stride   int
-	values   []float64 // the parts of each record, one after another
-	reports  []realtime.Report
-	sections []geom.Set // only for a Law
-	outside  []int
-	final    []float64
-	err      error
+	widths                   [recordParts]int
+	stride                   int
+	values                   []float64 // the parts of each record, one after another
+	reports                  []realtime.Report
+	sections                 []geom.Set // only for a Law
+	outside, forecastOutside []int
+	final                    []float64
+	err                      error
 }
 
 // record is one step. A part that the problem does not have is empty.
@@ -150,7 +151,7 @@ func estimateSignal(t *Trajectory, step int) []float64     { return t.record(ste
 func noiseSignal(t *Trajectory, step int) []float64        { return t.record(step).noise }
 
 func outputSignal(t *Trajectory, step int) []float64 {
-	return t.problem().output(t.record(step).x, t.acting(step))
+	return t.problem().output(t.record(step).x, t.acting(step), t.heldTo.disturbanceAt(step))
 }
 
 // nominalStateSignal takes q₀ from the plan that was made for the step, which with a delay is an earlier one.
@@ -197,7 +198,7 @@ func (t Trajectory) NominalStates() [][]float64 { return t.rows(nominalStateSign
 // NominalInputs returns each step's v₀: the input lies in v₀ ⊕ KZ.
 func (t Trajectory) NominalInputs() [][]float64 { return t.rows(nominalInputSignal, 0) }
 
-// Setpoints returns each step's r, or nil if the problem has none.
+// Setpoints returns each step's r, or nil if the problem has none. It is NaN for an output whose setpoint is null.
 func (t Trajectory) Setpoints() [][]float64 { return t.rows(setpointSignal, 0) }
 
 // SteadyStates returns where each step's plan leads, or nil if the problem has no setpoints.
@@ -205,7 +206,15 @@ func (t Trajectory) SteadyStates() []Steady {
 	if !t.problem().Tracks() {
 		return nil
 	}
-	return each(&t, 0, func(step int) Steady { return t.problem().steadyOf(slices.Clone(t.record(step).steady)) })
+	return each(&t, 0, func(step int) Steady {
+		p := t.problem()
+		ahead := p.spec.Delay // the d that the steady state is for
+		if !p.spec.NoTerminal || p.spec.SetpointWeight != nil {
+			ahead += t.ctrl.Horizon()
+		}
+		ahead = min(ahead, t.ctrl.PreviewSteps()-1)
+		return p.steadyOf(slices.Clone(t.record(step).steady), t.heldTo.disturbanceAt(step+ahead))
+	})
 }
 
 // Estimates returns the x̂ of each step, or nil if the problem has no V.
@@ -238,3 +247,37 @@ func (t Trajectory) PlannedCosts() []float64 {
 // Outside returns the steps whose disturbance lay outside the controller's W: a recorded one, or one that the
 // Simulation's Plant or Problem made. No guarantee covers those.
 func (t Trajectory) Outside() []int { return slices.Clone(t.outside) }
+
+// ForecastOutside returns the steps at which the forecast of d left its range, rate or error. No guarantee covers those.
+func (t Trajectory) ForecastOutside() []int { return slices.Clone(t.forecastOutside) }
+
+// Scenario returns each step's value of the true d, and of every other signal of the problem's scenario but r.
+func (t Trajectory) Scenario() Scenario {
+	scenario := Scenario{}
+	for _, c := range t.scenarioColumns(0) {
+		scenario[c.Name] = c.values
+	}
+	return scenario.clone()
+}
+
+// scenarioColumn is a signal of the scenario at each step.
+type scenarioColumn struct {
+	signals.Column
+	values []float64
+}
+
+// scenarioColumns returns those from a step on: d, the moving bounds, the prices, and the references for u.
+func (t *Trajectory) scenarioColumns(from int) (columns []scenarioColumn) {
+	for _, kind := range []signals.Kind{signals.Disturbance, signals.Bound, signals.Price, signals.InputReference} {
+		for _, c := range t.heldTo.columns {
+			values := t.heldTo.spec.Scenario[c.Name]
+			if values == nil && kind == signals.Disturbance {
+				values = []float64{c.Origin}
+			}
+			if c.Kind == kind && values != nil {
+				columns = append(columns, scenarioColumn{c, each(t, from, func(step int) float64 { return valueAt(values, step) })})
+			}
+		}
+	}
+	return columns
+}

@@ -36,18 +36,21 @@ func (a approach) nearer(b approach) approach {
 // sample returns the signals of a step. Step T stands for the last state, which has no inputs.
 func (t *Trajectory) sample(step int) simulation.Sample {
 	if step == t.Len() {
-		return simulation.Sample{State: t.final}
+		return simulation.Sample{Step: step, State: t.final}
 	}
 	r := t.record(step)
-	return simulation.Sample{State: r.x, Given: r.u, Last: t.given(step - 1), Acting: t.acting(step)}
+	return simulation.Sample{Step: step, State: r.x, Given: r.u, Last: t.given(step - 1), Acting: t.acting(step)}
 }
 
-// approachAt looks at one step, and at the limits of the sets with the given keys, or else at all.
+// approachAt looks at one step, and at the hard limits of the sets with the given keys, or else at all.
 func (t *Trajectory) approachAt(step int, sets ...string) approach {
 	sample := t.sample(step)
 	start := t.sample(0).State
 	nearest := approach{margin: math.Inf(1), limit: -1}
 	for i, limit := range t.limits {
+		if t.heldTo.form.Limits[i].IsSoft() {
+			continue
+		}
 		if len(sets) > 0 {
 			set, _ := t.heldTo.limitName(i)
 			if !slices.ContainsFunc(sets, func(key string) bool { return strings.EqualFold(key, set) }) {
@@ -69,11 +72,11 @@ func (t *Trajectory) approach() approach {
 	return nearest
 }
 
-// Margin returns the least distance of any signal from one of its limits, in its own units. It is negative if one
+// Margin returns the least distance of any signal from one of its hard limits, in its own units. It is negative if one
 // was passed, even by rounding: Broken tells the two apart.
 func (t Trajectory) Margin() float64 { return t.approach().margin }
 
-// Broken returns the steps at which a signal passes a limit by more than rounding, in any units. Step T stands for
+// Broken returns the steps at which a signal passes a hard limit by more than rounding, in any units. Step T stands for
 // the last state. Given the keys of some sets, such as "Y" or "dU", it looks at their limits alone.
 func (t Trajectory) Broken(sets ...string) (steps []int) {
 	for step := range t.Len() + 1 {
@@ -82,4 +85,37 @@ func (t Trajectory) Broken(sets ...string) (steps []int) {
 		}
 	}
 	return steps
+}
+
+// softExcessAt returns the most by which a step passes a soft limit, with that limit, and what passing them all costs.
+func (t *Trajectory) softExcessAt(step int) (most float64, limit int, cost float64) {
+	for i, l := range t.heldTo.form.Limits {
+		if !l.IsSoft() {
+			continue
+		}
+		margin, passed := t.limits[i].Margin(t.sample(step), t.sample(0).State)
+		if !passed {
+			continue
+		}
+		excess := margin * t.limits[i].Norm
+		cost += l.Weight * excess * excess
+		if -margin > most {
+			most, limit = -margin, i
+		}
+	}
+	return most, limit, cost
+}
+
+// SoftExcess returns, for each step, the farthest that a signal is past a soft limit, in its own units.
+// It is nil if the problem has no soft limits.
+func (t Trajectory) SoftExcess() []float64 { return t.softExcess(0) }
+
+func (t *Trajectory) softExcess(from int) []float64 {
+	if !t.heldTo.formulation().HasSoftLimits() {
+		return nil
+	}
+	return each(t, from, func(step int) float64 {
+		most, _, _ := t.softExcessAt(step)
+		return most
+	})
 }

@@ -6,13 +6,17 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/realtime"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
 // Table has a row for each step: the state x, the input u, the disturbance w (Ew), the route, the
 // nominal q and v, the stage cost, the plan's cost and gap, the margin to the limits, and the work done.
-// Where they apply, the outputs y, the setpoint r, the estimate xhat and the measurement noise n follow.
+// Where they apply, the outputs y, the setpoint r, the estimate xhat and the measurement noise n follow,
+// and then the measured disturbances d, the rest of the scenario, and soft_excess.
 func (t Trajectory) Table() table.Table { return t.table(0) }
 
 // table has the rows from a step on.
@@ -39,16 +43,39 @@ func (t *Trajectory) table(from int) table.Table {
 			table.Floats("margin", each(t, from, margin)).WithScale(t.marginScale()),
 			table.Ints("iterations", column(reports, func(r realtime.Report) int { return r.Iterations })),
 			table.Ints("changes", column(reports, func(r realtime.Report) int { return r.Changes })),
-			table.Bools("outside", each(t, from, func(step int) bool { _, found := slices.BinarySearch(t.outside, step); return found })),
+			table.Bools("outside", each(t, from, t.isOutside)),
 		},
 		headed(vectors("y", outputs, outputSignal), "y", "output ", p.OutputLabels()), headed(vectors("r", t.widths[5], setpointSignal), "y", "setpoint ", p.OutputLabels()),
-		headed(vectors("xhat", t.widths[7], estimateSignal), "x", "estimated ", p.StateLabels()), vectors("n", t.widths[8], noiseSignal))...)
+		headed(vectors("xhat", t.widths[7], estimateSignal), "x", "estimated ", p.StateLabels()), vectors("n", t.widths[8], noiseSignal),
+		t.laterColumns(from))...)
+}
+
+// laterColumns returns those of the scenario, and that of the soft limits.
+func (t *Trajectory) laterColumns(from int) (columns []table.Column) {
+	for _, c := range t.scenarioColumns(from) {
+		column := table.Floats(c.Name, c.values)
+		if c.Kind == signals.Disturbance {
+			column = column.WithHeading(t.heldTo.DisturbanceLabels()[c.Index])
+		}
+		columns = append(columns, column)
+	}
+	if excess := t.softExcess(from); excess != nil {
+		columns = append(columns, table.Floats("soft_excess", excess).WithHeading("past a soft limit"))
+	}
+	return columns
+}
+
+// isOutside reports whether no guarantee covers a step.
+func (t *Trajectory) isOutside(step int) bool {
+	_, outsideW := slices.BinarySearch(t.outside, step)
+	_, outsideRange := slices.BinarySearch(t.forecastOutside, step)
+	return outsideW || outsideRange
 }
 
 // marginScale is the least distance of a limit from the origin, which a margin near zero is the rounding of.
 func (t *Trajectory) marginScale() (scale float64) {
-	for _, l := range t.limits {
-		if distance := l.Offset / l.Norm; distance > 0 && distance < maxMagnitude && (scale == 0 || distance < scale) {
+	for i, l := range t.limits {
+		if distance := t.heldTo.form.Limits[i].Offset / l.Norm; distance > 0 && distance < maxMagnitude && (scale == 0 || distance < scale) {
 			scale = distance
 		}
 	}
@@ -91,16 +118,38 @@ func (t Trajectory) String() string {
 		const format = "%s outside W, the first at step %d"
 		lines = append(lines, fmt.Sprintf(format, plural(len(t.outside), "disturbance"), t.outside[0]))
 	}
+	if len(t.forecastOutside) > 0 {
+		const format = "the forecast of d leaves its range, rate or error at %s, first at step %d"
+		lines = append(lines, fmt.Sprintf(format, plural(len(t.forecastOutside), "step"), t.forecastOutside[0]))
+	}
+	if excess := t.SoftExcess(); excess != nil {
+		lines = append(lines, t.softText(excess))
+	}
 	if t.err != nil {
 		lines = append(lines, t.err.Error())
 	}
 	return strings.Join(lines, "\n  ")
 }
 
+// softText says how often and how far soft limits were passed.
+func (t *Trajectory) softText(excess []float64) string {
+	steps := floats.Count(func(v float64) bool { return v > 0 }, excess)
+	if steps == 0 {
+		return "no soft limit is passed"
+	}
+	worst := floats.MaxIdx(excess)
+	most, index, _ := t.softExcessAt(worst)
+	_, limit := t.heldTo.limitName(index)
+	return fmt.Sprintf("a soft limit is passed at %s, most at step %d: %s, by %.3g", plural(steps, "step"), worst, limit, most)
+}
+
 // marginText gives the least margin, and names its limit.
 func (t *Trajectory) marginText() string {
 	nearest := t.approach()
 	text := fmt.Sprintf("least margin to a limit %.3g", nearest.shownMargin())
+	if t.heldTo.form.HasSoftLimits() {
+		text = strings.Replace(text, "a limit", "a hard limit", 1)
+	}
 	if nearest.limit >= 0 {
 		_, limit := t.heldTo.limitName(nearest.limit)
 		text += ", at " + limit

@@ -32,7 +32,7 @@ const (
 const symmetryTolerance = 1e-9
 
 func (s *Spec) validate() error {
-	for _, check := range []func() error{s.checkShapes, s.checkWeights, s.checkSettings, s.checkDisturbances, s.checkTerminal} {
+	for _, check := range []func() error{s.checkShapes, s.checkWeights, s.checkSettings, s.checkStated, s.checkDisturbances} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -41,15 +41,15 @@ func (s *Spec) validate() error {
 }
 
 func (s *Spec) checkShapes() error {
-	if s.A == nil || s.B == nil || s.Q == nil || s.R == nil {
-		return fail(ErrInvalid, "a problem needs all of A, B, Q and R")
-	}
 	n, _ := s.A.Dims()
 	_, m := s.B.Dims()
 	sources, outputs, planned := n, n, n
 	if s.E != nil {
 		_, sources = s.E.Dims()
+	} else if s.Bw != nil {
+		_, sources = s.Bw.Dims()
 	}
+	count := s.disturbanceCount()
 	if s.C != nil {
 		outputs, _ = s.C.Dims()
 	}
@@ -62,13 +62,14 @@ func (s *Spec) checkShapes() error {
 	} else if s.V.Dim() == n {
 		measured = n
 	}
-	if max(n, m, sources, outputs, measured) > maxDimension {
+	if max(n, m, sources, count, outputs, measured) > maxDimension {
 		return fail(ErrLimit, "the plant has %d states, %d inputs, %d disturbances and %d outputs or measurements, and the limit for each is %d; reduce the model",
-			n, m, sources, max(outputs, measured), maxDimension)
+			n, m, max(sources, count), max(outputs, measured), maxDimension)
 	}
 
 	shapes := map[string][][2]int{"A": {{n, n}}, "B": {{n, m}}, "E": {{n, sources}}, "Q": {{n, n}}, "R": {{m, m}}, "K": {{m, n}, {m, planned}}, "P": {{n, n}, {planned, planned}},
-		"S": {{n, m}}, "C": {{outputs, n}}, "D": {{outputs, m}}, "dR": {{m, m}}, "setpointWeight": {{outputs, outputs}}, "Cm": {{measured, n}}, "L": {{n, measured}}}
+		"S": {{n, m}}, "C": {{outputs, n}}, "D": {{outputs, m}}, "dR": {{m, m}}, "setpointWeight": {{outputs, outputs}}, "Cm": {{measured, n}}, "L": {{n, measured}},
+		"Bw": {{n, sources}}, "outputWeight": {{outputs, outputs}}, "Bd": {{n, count}}, "Dd": {{outputs, count}}}
 	for _, f := range s.matrices() {
 		matrix, want := *f.value, shapes[f.key]
 		if matrix == nil {
@@ -84,7 +85,7 @@ func (s *Spec) checkShapes() error {
 	dims := map[string]struct {
 		want int
 		from string
-	}{"X": {n, "the rows of A"}, "U": {m, "the columns of B"}, "W": {sources, "the columns of E, or without E the rows of A"},
+	}{"X": {n, "the rows of A"}, "U": {m, "the columns of B"}, "W": {sources, "the columns of E or Bw, or without those the rows of A"},
 		"Y": {outputs, "the rows of C, or without C those of A"}, "XU": {n + m, "the states and then the inputs"}, "dU": {m, "the columns of B"},
 		"V": {measured, "the rows of Cm, or without Cm those of C or A"}, "terminal": {planned, "the states, and then with dU or dR the last input"}}
 	for _, f := range s.sets() {
@@ -93,7 +94,7 @@ func (s *Spec) checkShapes() error {
 		}
 	}
 	for i, f := range s.labels() {
-		if want := []int{n, m, outputs}[i/2]; len(*f.value) != 0 && len(*f.value) != want {
+		if want := []int{n, m, outputs, count}[i/2]; len(*f.value) != 0 && len(*f.value) != want {
 			return fail(ErrInvalid, "%s has %d entries; give %d or none", f.key, len(*f.value), want)
 		}
 	}
@@ -112,19 +113,34 @@ func checkVector(key string, v *[]float64, size int, from string) error {
 
 func checkSetpoints(list []Setpoint, outputs int) error {
 	for i, r := range list {
+		sameNull := func(a, b float64) bool { return math.IsNaN(a) == math.IsNaN(b) }
+		switch {
+		case len(r.Value) != outputs:
+		case !slices.ContainsFunc(r.Value, func(v float64) bool { return !math.IsNaN(v) }):
+			return fail(ErrInvalid, "setpoint %d has no finite number, and so tracks nothing; give one for at least one output", i+1)
+		case !slices.EqualFunc(r.Value, list[0].Value, sameNull):
+			return fail(ErrInvalid, "setpoints 1 and %d are null for different outputs, which would change the cost; "+
+				"give each output a number in all of them, or in none", i+1)
+		}
 		if r.Step < 0 || i > 0 && r.Step <= list[i-1].Step {
 			return fail(ErrInvalid, "setpoint %d is for step %d; give steps that rise, from 0 on", i+1, r.Step)
 		}
-		if err := checkSetpoint(r.Value, outputs); err != nil {
+		if err := checkSetpoint(r.Value, outputs, column(list[0].Value, math.IsNaN)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func checkSetpoint(r []float64, outputs int) error {
-	if len(r) != outputs || !moderate(r) {
-		return fail(ErrInvalid, "a setpoint is %.6g, but needs %d finite numbers: one for each row of C, or without C for each state", slices.Clone(r), outputs)
+// checkSetpoint admits NaN for the outputs that are marked as null.
+func checkSetpoint(r []float64, outputs int, null []bool) error {
+	valid := len(r) == outputs
+	for i := 0; valid && i < outputs; i++ {
+		valid = math.Abs(r[i]) <= maxMagnitude || math.IsNaN(r[i]) && i < len(null) && null[i]
+	}
+	if !valid {
+		return fail(ErrInvalid, "a setpoint is %.6g, but needs %d finite numbers: one for each row of C, or without C for each state. "+
+			"Only an output that the problem's first setpoint leaves out can be null", slices.Clone(r), outputs)
 	}
 	return nil
 }
@@ -136,7 +152,7 @@ func moderate(x []float64) bool {
 func (s *Spec) checkWeights() error {
 	for _, f := range s.matrices() {
 		weight := *f.value
-		if weight == nil || !slices.Contains([]string{"Q", "R", "P", "dR", "setpointWeight"}, f.key) {
+		if weight == nil || !slices.Contains([]string{"Q", "R", "P", "dR", "setpointWeight", "outputWeight"}, f.key) {
 			continue
 		}
 		if _, ok := linalg.SemidefiniteRoot(weight); !ok {
@@ -204,7 +220,7 @@ func checkNoise(key string, set geom.Polyhedron) error {
 	if err := checkBounded(key, set); err != nil {
 		return err
 	}
-	return checkHoldsOrigin(key, set, "Widen it, or move its constant part into the operating point")
+	return checkHoldsOrigin(key, set, "Widen it, or move its constant part into the drift")
 }
 
 func checkBounded(key string, set geom.Polyhedron) error {
@@ -234,5 +250,5 @@ func (s *Spec) checkTerminal() error {
 	case s.tracks():
 		return fail(ErrInvalid, `a terminal set of your own cannot follow a setpoint; leave it out, or make it "none"`)
 	}
-	return checkHoldsOrigin("the terminal set", s.Terminal, "Leave it out to get the largest invariant set")
+	return nil
 }

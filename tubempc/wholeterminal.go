@@ -9,10 +9,10 @@ import (
 )
 
 // WholeTerminal returns X_T in all its variables: the state, then with rates the last input, and then with setpoints
-// the m coordinates θ of the plan's steady state. [TubeSets.Terminal] is its slice where all but the state are zero.
+// the m coordinates θ of the plan's steady state. [TubeSets.Terminal] is its slice where all but the state are the Origin's.
 // It is the zero Polyhedron if the problem has no terminal set.
 //
-// The steady state and its input, stacked, are steady·θ. Without setpoints, steady is nil.
+// The steady state and its input, stacked, are the problem's Origin plus steady·θ. Without setpoints, steady is nil.
 func (s TubeSets) WholeTerminal() (set geom.Polyhedron, steady *mat.Dense, err error) {
 	if err := s.check(); err != nil {
 		return geom.Polyhedron{}, nil, err
@@ -22,7 +22,8 @@ func (s TubeSets) WholeTerminal() (set geom.Polyhedron, steady *mat.Dense, err e
 	}
 	set = s.TerminalConstruction().Set()
 	if !s.problem.Tracks() || set.Dim() == 0 {
-		return set, nil, nil
+		set, err = absolute(set, s.design.StageOrigin()[:s.problem.plannedStates()])
+		return set, nil, classify(err)
 	}
 
 	// The construction is about the steady state q_s = Bθ, so its row a·(q − q_s) + b·θ is a·q + (b − B'a)·θ.
@@ -38,6 +39,8 @@ func (s TubeSets) WholeTerminal() (set geom.Polyhedron, steady *mat.Dense, err e
 	}
 	steady = &mat.Dense{}
 	steady.Stack(basis.Slice(0, n, 0, m), basis.Slice(planned, planned+m, 0, m))
-	set, err = rows.Set(set.Dim())
+	if set, err = rows.Set(set.Dim()); err == nil {
+		set, err = absolute(set, s.design.StageOrigin()[:planned])
+	}
 	return set, steady, classify(err)
 }

@@ -45,7 +45,11 @@ func newStageProblem(rows [][]float64, offsets []kernel.Bounds, weight, root, in
 func Check(model *ocp.Model) error {
 	switch {
 	case model.Thetas > 0 || model.Updated:
-		return fmt.Errorf("%w: Algorithm 1 cannot track a setpoint, which would couple all of its stages. Use the safe or the exact controller, without iterations", ocp.ErrInvalid)
+		return fmt.Errorf("%w: Algorithm 1 cannot track a setpoint or take a forecast, which would couple all of its stages. "+
+			"Use the safe or the exact controller, without iterations", ocp.ErrInvalid)
+	case model.Soft || model.FreeMoves > 0:
+		return fmt.Errorf("%w: Algorithm 1 gives every stage the same hard limits and a free input, so it has no soft limits "+
+			"and no control horizon. Use the safe, the exact or the explicit controller, without iterations", ocp.ErrInvalid)
 	case !linalg.Definite(ocp.StageWeight(model.Cost)) || !linalg.Definite(model.P):
 		return fmt.Errorf("%w: Algorithm 1 needs positive definite stage and terminal costs, and these are singular or nearly so. "+
 			"Use the safe or the exact controller, without iterations, or weigh every state and input, and every rate that has a limit", ocp.ErrInvalid)
@@ -58,7 +62,8 @@ func Check(model *ocp.Model) error {
 func onlineMaps(model *ocp.Model) (*Maps, error) {
 	// Maps that were saved for a nearly singular cost still open. Step guards their inputs.
 	_, _, stageFactors := linalg.Root(ocp.StageWeight(model.Cost))
-	if _, _, finalFactors := linalg.Root(model.P); !stageFactors || !finalFactors || model.Thetas > 0 || model.Updated {
+	if _, _, finalFactors := linalg.Root(model.P); !stageFactors || !finalFactors || model.Thetas > 0 || model.Updated ||
+		model.Soft || model.FreeMoves > 0 {
 		return nil, Check(model)
 	}
 	limits, n := &model.StageRows, model.States

@@ -23,6 +23,8 @@ type Computed struct {
 	// Both are kept, as a small margin is lost in a huge limit.
 	Margins, Offsets []float64
 	Steady           Steady
+	// Rejection is (X_d, U_d), the steady state that holds the outputs against each measured disturbance.
+	Rejection *mat.Dense
 	// Maximal is the terminal set, on (q̃, θ), unless the Spec gives one or asks for none.
 	Maximal geom.MaximalInvariantSet
 	// Horizon is the N of the terminal set, on which that of a growing tube depends.
@@ -35,6 +37,8 @@ type Design struct {
 	Computed
 	Tube  tube.Tube
 	Model *ocp.Model
+	// TerminalLimits has, for each terminal row of the Model, the limit that it is at stage N, or NoLimit.
+	TerminalLimits []int
 
 	a, b *mat.Dense // the plant of the planning state
 	cost riccati.Cost
@@ -69,7 +73,8 @@ func New(spec Spec, horizon int) (*Design, error) {
 		return nil, err
 	}
 	d.Horizon = horizon
-	return d, run(d.checkDecrease, d.findZ, d.chooseTube, d.tighten, d.listFacets, d.FindSteady, d.findTerminal, d.buildModel)
+	return d, run(d.checkDecrease, d.findZ, d.chooseTube, d.findSteady, d.findRejection, d.tighten,
+		d.listFacets, d.findTerminal, d.buildModel)
 }
 
 // Restore returns the design that was saved as c, or an error if c does not belong to the spec.
@@ -80,7 +85,7 @@ func Restore(spec Spec, c Computed) (*Design, error) {
 }
 
 // DependsOnHorizon reports whether the terminal set does. It does if the margins differ by stage.
-func (d *Design) DependsOnHorizon() bool { return d.Tube.Error().Grows }
+func (d *Design) DependsOnHorizon() bool { return d.Tube.Error().Grows || d.Forecast.Bounded() }
 
 // ForHorizon returns the design for another N, which is d itself unless it DependsOnHorizon.
 func (d *Design) ForHorizon(horizon int) (*Design, error) {
@@ -97,6 +102,7 @@ func (d *Design) WithoutTerminalSet(horizon int) (*Design, error) {
 	other := *d
 	other.Horizon = horizon
 	other.NoTerminal = true
+	other.ControlHorizon = 0
 	return &other, other.buildModel()
 }
 
@@ -119,7 +125,12 @@ func (d *Design) buildModel() error {
 		Z:              d.Tube.Start(),
 		Gain:           d.Gain,
 		Regularisation: d.Regularisation,
-		Updated:        d.Steady.Fixed,
+		Updated:        d.Steady.Fixed || d.Forecast.Taken,
+		Soft:           d.HasSoftLimits(),
+		Invariant:      !d.NoTerminal,
+	}
+	if err := d.fixLaterMoves(&qp); err != nil {
+		return err
 	}
 	qp.Limits.Normals = d.rows()
 	qp.Limits.Offsets = d.Offsets
@@ -130,8 +141,22 @@ func (d *Design) buildModel() error {
 	if len(byStage) > 1 {
 		qp.Offsets = byStage
 	}
-	if qp.Terminal, err = d.terminalRows(byStage[len(byStage)-1]); err != nil {
+	terminal, err := d.terminalRows(byStage[len(byStage)-1])
+	if err != nil {
 		return err
+	}
+	d.TerminalLimits = nil
+	for _, row := range terminal {
+		qp.Terminal.Append(row.normal, row.offset)
+		d.TerminalLimits = append(d.TerminalLimits, row.limit)
+	}
+	if qp.Soft {
+		for _, l := range d.Limits {
+			qp.Softness = append(qp.Softness, l.softness())
+		}
+		for _, row := range terminal {
+			qp.TerminalSoftness = append(qp.TerminalSoftness, row.softness)
+		}
 	}
 	if qp.ZFacets, err = ocp.HalfspacesOf(d.ZFacets); err != nil {
 		return err
@@ -139,6 +164,30 @@ func (d *Design) buildModel() error {
 	d.Model, err = ocp.NewModel(qp)
 	return err
 }
+
+// fixLaterMoves sets the law that follows the control horizon. Holding the input would break the argument that the shifted
+// plan is a plan, so with a terminal set it is the LQR law.
+func (d *Design) fixLaterMoves(qp *ocp.Definition) error {
+	if d.ControlHorizon == 0 {
+		return nil
+	}
+	n, m, size := d.Dims()
+	qp.FreeMoves = d.ControlHorizon
+	qp.FixedGain = d.LQR
+	switch {
+	case d.holdsInput():
+		qp.FixedGain = mat.NewDense(m, size, nil)
+		linalg.Place(qp.FixedGain, 0, n, linalg.Identity(m))
+		qp.Stationary = false
+	case d.DependsOnHorizon() && !mat.Equal(d.Gain, d.LQR):
+		return fail(ErrAssumption, "past the control horizon a plan follows the LQR law, so it cannot answer a disturbance "+
+			"with the given K there. Leave out K or the control horizon")
+	}
+	return nil
+}
+
+// holdsInput reports whether the input is held past the control horizon. The planning state then has the last input.
+func (s *Spec) holdsInput() bool { return s.ControlHorizon > 0 && s.NoTerminal && s.Rates }
 
 func hasShape(m *mat.Dense, rows, columns int) bool {
 	return m != nil && m.RawMatrix().Rows == rows && m.RawMatrix().Cols == columns && linalg.Finite(m)
@@ -159,6 +208,7 @@ func (d *Design) checkShapes() error {
 		(steady.Basis != nil) == d.Tracking && (!steady.Fixed || d.Tracking && d.NoTerminal),
 		!d.Tracking || hasShape(steady.Basis, size+m, m) && hasShape(steady.Target, m, outputs),
 		!d.Tracking || hasShape(steady.Residual, outputs, outputs),
+		d.Forecast.Bd == nil || hasShape(d.Rejection, size+m, d.Forecast.Disturbances()),
 		!d.Observed() || hasShape(observer.Gain, n, d.V.Dim()),
 		!d.Observed() || observer.Error.Dim() == n && observer.Innovations.Dim() == d.V.Dim(),
 	} {

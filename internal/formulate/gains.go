@@ -21,7 +21,9 @@ const decreaseTolerance = 1e-9
 func (s *Spec) needsRiccati() bool { return s.P == nil || !s.NoTerminal }
 
 // needsStableGain reports whether the QP or the tube depends on a gain that stabilizes the plant.
-func (s *Spec) needsStableGain() bool { return s.needsRiccati() || s.Disturbed() }
+func (s *Spec) needsStableGain() bool {
+	return s.needsRiccati() || s.Disturbed() || s.Forecast.Bounded()
+}
 
 func (d *Design) findGains() error {
 	_, m, size := d.Dims()

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/tube"
@@ -59,6 +61,7 @@ func (d *Design) tighten() error {
 		return err
 	}
 	d.Margins = tube.Margins(d.rows(), 0, append(fixed, d.longRunError())...)[0]
+	floats.Add(d.Margins, d.longRunForecastMargins())
 	d.Offsets = d.offsetsLess(d.Margins)
 	if _, scale := d.Tightest(); !(scale > 1+fitTolerance) {
 		return ErrTight
@@ -77,7 +80,9 @@ func (d *Design) offsetsLess(margins []float64) []float64 {
 // offsetsFor returns what the errors leave of each limit, at the stages 0 to last.
 func (d *Design) offsetsFor(last int, errors []tube.Series) [][]float64 {
 	offsets := tube.Margins(d.rows(), last, errors...)
+	unseen := d.unseenMargins()
 	for k, margins := range offsets {
+		floats.Add(margins, unseen)
 		offsets[k] = d.offsetsLess(margins)
 	}
 	return offsets
@@ -88,11 +93,23 @@ func (d *Design) offsetsByStage() ([][]float64, error) {
 	if !d.DependsOnHorizon() {
 		return [][]float64{d.Offsets}, nil
 	}
+	offsets, err := d.OffsetsBeforeForecast(d.Horizon)
+	if err != nil {
+		return nil, err
+	}
+	for k, margins := range d.ForecastMargins(d.Horizon).OverRange {
+		floats.Sub(offsets[k], margins)
+	}
+	return offsets, nil
+}
+
+// OffsetsBeforeForecast returns the tightened offsets for the stages 0 to last, without the ForecastMargins.
+func (d *Design) OffsetsBeforeForecast(last int) ([][]float64, error) {
 	fixed, err := d.fixedErrors()
 	if err != nil {
 		return nil, err
 	}
-	return d.offsetsFor(d.Horizon, append(fixed, d.Tube.Error())), nil
+	return d.offsetsFor(last, append(fixed, d.Tube.Error())), nil
 }
 
 // OffsetsDuringDelay returns, for each step before the first input acts, what the errors up to then leave of each limit.
@@ -109,11 +126,11 @@ func (d *Design) OffsetsDuringDelay() ([][]float64, error) {
 
 // Tightest returns the limit of which the tube takes the largest share, and the multiple of the disturbances that
 // would take all of it. Without such a limit they are −1 and +Inf.
-// A limit through the origin has no share, as the plan can keep clear of it.
+// A limit through the origin has no share, as the plan can keep clear of it. Nor has a soft one.
 func (d *Design) Tightest() (worst int, scale float64) {
 	worst, scale = -1, math.Inf(1)
 	for i, l := range d.Limits {
-		if l.Offset > 0 && d.Margins[i] > 0 && l.Offset/d.Margins[i] < scale {
+		if !l.IsSoft() && l.Offset > 0 && d.Margins[i] > 0 && l.Offset/d.Margins[i] < scale {
 			worst, scale = i, l.Offset/d.Margins[i]
 		}
 	}

@@ -107,6 +107,9 @@ func (d *Design) kalmanGain() (*mat.Dense, error) {
 			process = linalg.Product(d.E, process, d.E.T())
 		}
 	}
+	if d.Noiseless {
+		process, noise = d.assumedNoises()
+	}
 	_, k, err := riccati.Solve(d.A.T(), d.Cm.T(), riccati.Cost{Q: process, R: noise})
 	if errors.Is(err, riccati.ErrUnseenMode) {
 		information, seen := make([]float64, n), linalg.Copy(d.Cm)
@@ -143,27 +146,45 @@ func variances(set geom.Polyhedron) *mat.Dense {
 
 // errorDisturbance returns EW ⊕ (−LV) as [E −L]·(W × V).
 func (d *Design) errorDisturbance() (e mat.Matrix, w geom.Polyhedron, err error) {
-	n, _, _ := d.Dims()
-	if e = linalg.Scaled(-1, d.Observer.Gain); d.W.Dim() == 0 {
-		return e, d.V, nil
+	return d.besideW(linalg.Scaled(-1, d.Observer.Gain), d.V)
+}
+
+// besideW returns EW ⊕ gain·other as [E gain]·(W × other).
+func (s *Spec) besideW(gain mat.Matrix, other geom.Polyhedron) (e mat.Matrix, w geom.Polyhedron, err error) {
+	if s.W.Dim() == 0 {
+		return linalg.Copy(gain), other, nil
 	}
+	n, _, _ := s.Dims()
 	var both mat.Dense
-	if d.E == nil {
-		both.Augment(linalg.Identity(n), e)
+	if s.E == nil {
+		both.Augment(linalg.Identity(n), gain)
 	} else {
-		both.Augment(d.E, e)
+		both.Augment(s.E, gain)
 	}
 	var product ocp.Halfspaces
-	for i, set := range []geom.Polyhedron{d.W, d.V} {
+	for i, set := range []geom.Polyhedron{s.W, other} {
 		h, err := ocp.HalfspacesOf(set)
 		if err != nil {
 			return nil, w, err
 		}
+		before, after := make([]float64, i*s.W.Dim()), make([]float64, (1-i)*other.Dim())
 		for row, normal := range h.Normals {
-			before, after := make([]float64, i*d.W.Dim()), make([]float64, (1-i)*d.V.Dim())
 			product.Append(slices.Concat(before, normal, after), h.Offsets[row])
 		}
 	}
-	w, err = product.Set(d.W.Dim() + d.V.Dim())
+	w, err = product.Set(s.W.Dim() + other.Dim())
 	return &both, w, err
+}
+
+// assumedNoises returns variances for a Kalman gain where no V is given: a unit noise on each input,
+// and on each measurement what that moves it by within n steps.
+func (s *Spec) assumedNoises() (process, noise *mat.Dense) {
+	n, _, _ := s.Dims()
+	process = linalg.Product(s.B, s.B.T())
+	spread := process
+	for range n - 1 {
+		spread = linalg.Sum(process, linalg.Product(s.A, spread, s.A.T()))
+	}
+	noise = linalg.Copy(diagonalOf(linalg.Product(s.Cm, spread, s.Cm.T())))
+	return process, linalg.Scaled(assumedNoise, madeDefinite(noise))
 }

@@ -49,46 +49,10 @@ const (
 	openStateWeight = 1e-4
 )
 
-// Reference returns the map from a setpoint to the (planning state, input) that its cost is taken about. That is its
-// steady state. But if θ is Fixed and the outputs are the states, the state is the setpoint itself, steady or not.
-func (d *Design) Reference() *mat.Dense {
-	reference := linalg.Product(d.Steady.Basis, d.Steady.Target)
-	n, _, _ := d.Dims()
-	if d.Steady.Fixed && mat.Equal(d.C, linalg.Identity(n)) && d.D.Norm(1) == 0 {
-		linalg.Place(reference, 0, 0, linalg.Identity(n))
-	}
-	return reference
-}
-
-// SetpointCost says how the cost of the QP depends on a setpoint r.
-type SetpointCost struct {
-	// Gain·r is θ̄. If θ is Fixed, it is the linear cost of each stage, followed by that of the last state.
-	Gain *mat.Dense
-	// r'·Rest·r is the part of the cost that no plan changes.
-	Rest *mat.Dense
-}
-
-// SetpointCost returns that for a horizon. If θ is Fixed, it multiplies out Σ |y − y_r|² in Σ, plus |q_N − x_r|² in P.
-func (d *Design) SetpointCost(horizon int) SetpointCost {
-	if !d.Steady.Fixed {
-		return SetpointCost{Gain: d.Steady.Target, Rest: d.Steady.Residual}
-	}
-	_, _, size := d.Dims()
-	reference := d.Reference()
-	_, outputs := reference.Dims()
-	state := reference.Slice(0, size, 0, outputs)
-	stage := linalg.Product(ocp.StageWeight(d.cost), reference)
-	last := linalg.Product(d.CostToGo, state)
-	return SetpointCost{
-		Gain: linalg.Scaled(-1, stacked(stage, last)),
-		Rest: linalg.Sum(linalg.Scaled(float64(horizon), linalg.Product(reference.T(), stage)), linalg.Product(state.T(), last)),
-	}
-}
-
-// steadyLimits returns the rows on θ alone.
+// steadyLimits returns the hard rows on θ alone.
 func (d *Design) steadyLimits() (rows ocp.Halfspaces) {
 	for i, l := range d.Limits {
-		if part := ocp.ThetaPart(d.Steady.freeBasis(), d.Row(l)); !linalg.IsZero(part) {
+		if part := ocp.ThetaPart(d.Steady.freeBasis(), d.Row(l)); !l.IsSoft() && !linalg.IsZero(part) {
 			rows.Append(part, min(steadyShare*d.Offsets[i], d.Offsets[i]))
 		}
 	}
@@ -98,8 +62,8 @@ func (d *Design) steadyLimits() (rows ocp.Halfspaces) {
 var errSteady = fail(ocp.ErrNumerical, "the plant's steady states are too ill-conditioned to tell apart; "+
 	"remove inputs or states that hardly act, or track without a setpoint by shifting the origin")
 
-// FindSteady computes the steady states, and the offset cost on them.
-func (d *Design) FindSteady() error {
+// findSteady computes the steady states, and the offset cost on them.
+func (d *Design) findSteady() error {
 	if !d.Tracking {
 		return nil
 	}
@@ -115,7 +79,7 @@ func (d *Design) FindSteady() error {
 	}
 	moveCost := linalg.BlockDiagonal(law.P, stage.S)
 	basis = linalg.Repivoted(basis, moveCost)
-	outputs := d.steadyOutputs(basis)
+	outputs := cleanProduct(d.plannedOutputs(), basis)
 	weight := d.SetpointWeight
 	if weight == nil {
 		if weight, ok = d.defaultWeight(outputs, linalg.Product(basis.T(), moveCost, basis)); !ok {
@@ -192,16 +156,7 @@ func (d *Design) limitedFirst(basis *mat.Dense) *mat.Dense {
 	return linalg.OrthonormalRows(linalg.FromRows(append(parts, linalg.Rows(linalg.Identity(m))...)))
 }
 
-// steadyOutputs returns y_s as a function of θ.
-func (d *Design) steadyOutputs(basis *mat.Dense) *mat.Dense {
-	_, m, size := d.Dims()
-	p, _ := d.C.Dims()
-	both := linalg.Padded(d.C, p, size+m)
-	linalg.Place(both, 0, size, d.D)
-	return cleanProduct(both, basis)
-}
-
-// defaultWeight returns a diagonal T, for the outputs that are Tracked.
+// defaultWeight returns a diagonal T for the outputs that are Tracked, or a multiple of the OutputWeight that is no less.
 // Moving output i by 1 costs at least 1/(y G⁻¹ y'), for its row y and the cost θ'Gθ of a move.
 func (d *Design) defaultWeight(outputs, moveCost *mat.Dense) (*mat.Dense, bool) {
 	_, inverse, ok := linalg.Root(moveCost)
@@ -216,7 +171,17 @@ func (d *Design) defaultWeight(outputs, moveCost *mat.Dense) (*mat.Dense, bool) 
 			weight.Set(i, i, defaultOffsetWeight/(reach*reach))
 		}
 	}
-	return weight, true
+	if d.OutputWeight == nil {
+		return weight, true
+	}
+	var factor float64
+	for i := range p {
+		if own := d.OutputWeight.At(i, i); own > 0 {
+			factor = max(factor, weight.At(i, i)/own)
+			weight.Set(i, i, 0)
+		}
+	}
+	return linalg.Sum(weight, linalg.Scaled(factor, d.OutputWeight)), true
 }
 
 // cleanProduct returns a·b with exact zeros where the terms cancel.

@@ -28,7 +28,10 @@ func fail(kind error, format string, args ...any) error {
 }
 
 // Spec is a problem whose shapes and signs have been checked. What is absent is nil or zero.
+// All its signals and sets are deviations from its Origin.
 type Spec struct {
+	Origin Origin
+
 	// The plant is x⁺ = Ax + Bu + Ew with y = Cx + Du, in discrete time. C and D are always there.
 	A, B, C, D *mat.Dense
 	E          mat.Matrix
@@ -36,7 +39,10 @@ type Spec struct {
 	// Names has the user's names for the states, and then for the inputs.
 	Names []string
 
+	// Q, R and S include the OutputWeight, and so does P if it is StageP.
 	Q, R, S, K, P mat.Matrix
+	OutputWeight  mat.Matrix
+	StageP        bool
 	Limits        []Limit
 	Epsilon       float64
 
@@ -48,6 +54,11 @@ type Spec struct {
 
 	Tracking       bool
 	SetpointWeight mat.Matrix
+	// Null marks the outputs that have no setpoint. Neither weight sees those.
+	Null []bool
+
+	Forecast       Forecast
+	ControlHorizon int
 
 	Growing, NoTerminal bool
 	Terminal            geom.Polyhedron
@@ -55,19 +66,24 @@ type Spec struct {
 	// With V, the controller sees Cm·x plus noise. Cm is then always there.
 	V     geom.Polyhedron
 	Cm, L mat.Matrix
+	// Noiseless says that V only stands in for one that was not given. It is {0}, and no measurement is held against it.
+	Noiseless bool
 
 	// Regularisation is that of ocp.Problem.
 	Regularisation float64
 }
 
-// Limit is State·x + Input·u ≤ Offset or, for a rate, Input·(u − u⁻) ≤ Offset.
+// Limit is State·x + Input·u + Disturbance·d ≤ Offset or, for a rate, Input·(u − u⁻) ≤ Offset.
 type Limit struct {
-	// Set and Normal are as the user gave them, and Text is the limit as people write it.
+	// Set, Normal and Bound are as the user gave them, and Text is the limit as people write it.
 	Set, Text string
 	Normal    []float64
+	Bound     float64
 
-	State, Input []float64
-	Offset       float64
+	State, Input, Disturbance []float64
+	Offset                    float64
+	// Weight is what the square of an excess costs, or 0 for a hard limit.
+	Weight float64
 }
 
 // The sets that limits come from.
@@ -103,7 +119,7 @@ func (s *Spec) Dims() (n, m, planned int) {
 func (s *Spec) Observed() bool { return s.V.Dim() != 0 }
 
 // Disturbed reports whether there is anything for a tube to absorb.
-func (s *Spec) Disturbed() bool { return s.W.Dim() != 0 || s.Observed() }
+func (s *Spec) Disturbed() bool { return s.W.Dim() != 0 || s.Observed() && !s.Noiseless }
 
 // Row returns a limit as a row on the planning state and the input.
 func (s *Spec) Row(l Limit) []float64 {

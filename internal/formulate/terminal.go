@@ -32,17 +32,23 @@ func (d *Design) findTerminal() error {
 	if err != nil {
 		return err
 	}
-	disturbance, err := d.Tube.TerminalDisturbance(d.Horizon)
+	disturbance, err := d.terminalDisturbance()
 	if err != nil {
 		return err
 	}
 	var admissible ocp.Halfspaces // on (q̃, θ) under the LQR law
-	for i, row := range d.rows() {
+	var hard []Limit
+	for i, l := range d.Limits {
+		if l.IsSoft() {
+			continue
+		}
+		row := d.Row(l)
 		normal := slices.Concat(underGain(row, d.LQR), ocp.ThetaPart(d.Steady.Basis, row))
 		admissible.Append(normal, byStage[len(byStage)-1][i])
+		hard = append(hard, l)
 	}
 	if d.Terminal.Dim() != 0 {
-		return d.checkTerminal(admissible, disturbance)
+		return d.checkTerminal(hard, admissible, disturbance)
 	}
 	d.Maximal, err = d.maximalSet(admissible, disturbance)
 	if errors.Is(err, geom.ErrEmpty) && d.K != nil && d.DependsOnHorizon() {
@@ -83,16 +89,17 @@ func (d *Design) maximalSet(admissible ocp.Halfspaces, disturbance geom.Sum) (se
 }
 
 // checkTerminal holds the user's set against the tightened limits, and against its own image under the LQR law.
-func (d *Design) checkTerminal(admissible ocp.Halfspaces, disturbance geom.Sum) error {
+func (d *Design) checkTerminal(limits []Limit, admissible ocp.Halfspaces, disturbance geom.Sum) error {
 	const (
 		fails = "Assumption 2 fails in its first part: "
 		cure  = `Leave it out to get the largest such set, or give up the guarantee with the terminal set "none"`
 	)
 	for i, normal := range admissible.Normals {
 		reach := reachOf(d.Terminal, normal)
-		if reach > admissible.Offsets[i]+invarianceTolerance*d.Limits[i].Offset {
+		if reach > admissible.Offsets[i]+invarianceTolerance*limits[i].Offset {
+			shift := limits[i].Bound - limits[i].Offset
 			return fail(ErrAssumption, fails+"on the given terminal set, the LQR law reaches %.6g where the tube leaves %.6g of the limit %s. %s",
-				reach, admissible.Offsets[i], d.Limits[i].Text, cure)
+				reach+shift, admissible.Offsets[i]+shift, limits[i].Text, cure)
 		}
 	}
 	own, err := ocp.HalfspacesOf(d.Terminal)
@@ -117,26 +124,22 @@ func reachOf(set geom.Polyhedron, direction []float64) float64 {
 }
 
 // terminalRows returns the rows on (q̃_N, θ), given the limits' offsets at stage N.
-func (d *Design) terminalRows(offsets []float64) (rows ocp.Halfspaces, err error) {
+func (d *Design) terminalRows(offsets []float64) (rows []terminalRow, err error) {
 	_, _, size := d.Dims()
+	var set ocp.Halfspaces
 	switch {
 	case d.NoTerminal:
-		for i, row := range d.rows() {
-			if linalg.IsZero(d.Limits[i].Input) {
-				rows.Append(slices.Concat(row[:size], ocp.ThetaPart(d.Steady.freeBasis(), row)), offsets[i])
-			}
-		}
-		return rows, nil
 	case d.Terminal.Dim() != 0:
-		return ocp.HalfspacesOf(d.Terminal)
+		set, err = ocp.HalfspacesOf(d.Terminal)
+	default:
+		set, err = ocp.HalfspacesOf(d.Maximal.Set())
 	}
-	all, err := ocp.HalfspacesOf(d.Maximal.Set())
-	for i, normal := range all.Normals {
-		if !linalg.IsZero(normal[:size]) { // the others are the steady limits
-			rows.Append(normal, all.Offsets[i])
+	for i, normal := range set.Normals {
+		if d.Terminal.Dim() != 0 || !linalg.IsZero(normal[:size]) { // the others are the steady limits
+			rows = append(rows, terminalRow{normal: normal, offset: set.Offsets[i], limit: NoLimit})
 		}
 	}
-	return rows, err
+	return slices.Concat(rows, d.lastStateRows(offsets), d.softSteadyRows()), err
 }
 
 // TerminalSet returns X_T in the plant's own states: its section where the last input and the steady state are zero.
@@ -152,7 +155,7 @@ func (d *Design) TerminalSet() (geom.Polyhedron, error) {
 	}
 	var section ocp.Halfspaces
 	for i, normal := range d.Model.Terminal.Normals {
-		if !linalg.IsZero(normal[:n]) {
+		if !linalg.IsZero(normal[:n]) && (d.NoTerminal || d.TerminalLimits[i] == NoLimit) {
 			section.Append(normal[:n], d.Model.Terminal.Offsets[i])
 		}
 	}

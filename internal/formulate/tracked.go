@@ -28,10 +28,13 @@ func (s *Spec) Tracked() []bool {
 		// A weight that is more than one on outputs counts for every output that it overlaps.
 		overlaps := !whole && linalg.Quadratic(diagonalOf(weight), row) > 0
 		throughInput := linalg.IsZero(row) && linalg.Quadratic(diagonalOf(s.R), s.D.RawRowView(i)) > 0
-		tracked[i] = tracked[i] || overlaps || throughInput
+		weighed := s.OutputWeight != nil && s.OutputWeight.At(i, i) > 0
+		tracked[i] = (tracked[i] || overlaps || throughInput || weighed) && !s.isNull(i)
 	}
 	if !slices.Contains(tracked, true) {
-		return slices.Repeat([]bool{true}, len(tracked))
+		for i := range tracked {
+			tracked[i] = !s.isNull(i)
+		}
 	}
 	return tracked
 }

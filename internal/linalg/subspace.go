@@ -27,3 +27,19 @@ func SteadyStates(a, b mat.Matrix) *mat.Dense {
 	equations.Augment(Sum(a, Scaled(-1, Identity(n))), b)
 	return NullSpace(&equations)
 }
+
+// Particular returns an x with m·x + constant = 0, or false if there is none.
+func Particular(m mat.Matrix, constant []float64) (x []float64, ok bool) {
+	_, columns := m.Dims()
+	if IsZero(constant) {
+		return make([]float64, columns), true
+	}
+	var both mat.Dense
+	both.Augment(m, mat.NewVecDense(len(constant), constant))
+	null := NullSpace(&both)
+	if null == nil || IsZero(null.RawRowView(columns)) {
+		return nil, false
+	}
+	last := null.RawRowView(columns)
+	return Times(1/floats.Dot(last, last), Apply(null, last)[:columns]), true
+}

@@ -14,6 +14,7 @@ import (
 //	minimise ½z'Hz  subject to  Gz ≤ W + Sp,   and then  u = InputZ·z + InputP·p.
 //
 // The rows are in the units of the Definition: each stage's, the terminal ones, those on θ, and the facets of Z.
+// Each soft row has a slack, and those end z.
 type Condensed struct {
 	H, InputZ, InputP *mat.Dense
 	G, S              [][]float64
@@ -34,6 +35,7 @@ type condenser struct {
 	Condensed
 	h           *Horizon
 	size, width int        // of z, and of (z, x, r)
+	slack       int        // the next slack's place in z
 	first       *mat.Dense // (q̃₀, θ)
 	feedforward *mat.Dense // the cₖ of the forced response, one after another
 }
@@ -47,7 +49,8 @@ func (h *Horizon) Condense(freeStart bool, facets Halfspaces, r Parameters) Cond
 	if freeStart {
 		starts = n + model.Thetas
 	}
-	c := condenser{h: h, size: starts + h.Stages*m}
+	c := condenser{h: h, slack: starts + h.FreeMoves()*m}
+	c.size = c.slack + h.Stages*countSoft(model.Softness) + countSoft(model.TerminalSoftness)
 	c.width = c.size + n + r.Count
 	c.H = linalg.Padded(nil, c.size, c.size)
 	c.placeStart(freeStart, starts)
@@ -55,10 +58,12 @@ func (h *Horizon) Condense(freeStart bool, facets Halfspaces, r Parameters) Cond
 
 	q := linalg.Copy(c.first.Slice(0, n, 0, c.width))
 	for k, gains := range h.Gains[:h.Stages] {
-		at := starts + k*m
-		linalg.Place(c.H, at, at, linalg.Scaled(2, linalg.Symmetric(gains.S)))
 		v := linalg.Sum(linalg.Product(gains.K, q), c.feedforward.Slice(k*m, (k+1)*m, 0, c.width))
-		linalg.Place(v, 0, at, linalg.Identity(m))
+		if k < h.FreeMoves() {
+			at := starts + k*m
+			linalg.Place(c.H, at, at, linalg.Scaled(2, linalg.Symmetric(gains.S)))
+			linalg.Place(v, 0, at, linalg.Identity(m))
+		}
 		var stage mat.Dense
 		stage.Stack(q, v)
 		if k == 0 {
@@ -68,7 +73,7 @@ func (h *Horizon) Condense(freeStart bool, facets Halfspaces, r Parameters) Cond
 		q = linalg.Sum(linalg.Product(model.A, q), linalg.Product(model.B, v))
 	}
 	for i, a := range model.Terminal.Normals {
-		c.limit(c.row(q, a[:n], a[n:]), model.Terminal.Offsets[i])
+		c.limit(c.softened(c.row(q, a[:n], a[n:]), model.TerminalSoftness, i), model.Terminal.Offsets[i])
 	}
 	for i, g := range model.SteadyLimits.Normals {
 		c.limit(c.row(q, make([]float64, n), g), model.SteadyLimits.Offsets[i])
@@ -151,8 +156,27 @@ func (c *condenser) limitStage(k int, stage *mat.Dense, freeStart bool) {
 			clear(row) // write it exactly, without the rounding of θ's part
 			copy(row[c.size:], a[:model.States])
 		}
-		c.limit(row, offsets[i])
+		c.limit(c.softened(row, model.Softness, i), offsets[i])
 	}
+}
+
+func countSoft(softness []float64) (count int) {
+	for _, sigma := range softness {
+		if sigma > 0 {
+			count++
+		}
+	}
+	return count
+}
+
+// softened gives row i of a block a slack, if it is soft. The slack needs no bound, as a negative one never helps.
+func (c *condenser) softened(row, softness []float64, i int) []float64 {
+	if softness != nil && softness[i] > 0 {
+		row[c.slack] = -1
+		c.H.Set(c.slack, c.slack, 2/softness[i])
+		c.slack++
+	}
+	return row
 }
 
 // row returns the row a on a signal plus the row g on θ.

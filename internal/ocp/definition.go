@@ -58,4 +58,12 @@ type Definition struct {
 
 	// Updated gives each QP room for affine terms, linear costs and bounds by stage, and Soft room for soft rows.
 	Updated, Soft bool
+	// Softness and TerminalSoftness have σ for the Limits and the terminal rows of a Soft QP. Nil leaves them hard.
+	Softness, TerminalSoftness []float64
+	// Invariant says that the terminal set is invariant under the LQR law, which must then be what continues a plan.
+	Invariant bool
+
+	// FreeMoves, unless 0, is the control horizon. From that stage on, ṽ = FixedGain·q̃.
+	FreeMoves int
+	FixedGain *mat.Dense
 }

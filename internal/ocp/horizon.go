@@ -85,7 +85,14 @@ func (model *Model) plainHorizon(stages int) (*Horizon, error) {
 	}
 	current, converged := &model.Tail, model.Stationary
 	h.Gains[stages] = current
-	for k := stages - 1; k >= 0; k-- {
+	for k := stages - 1; k >= h.FreeMoves(); k-- {
+		fixed := model.fixedGains(h.Gains[k+1].P)
+		h.Gains[k] = &fixed
+		if !converged {
+			current = &fixed
+		}
+	}
+	for k := h.FreeMoves() - 1; k >= 0; k-- {
 		if !converged {
 			stage, ok := riccati.Step(model.A, model.B, model.Cost, current.P)
 			if !ok {
@@ -100,6 +107,29 @@ func (model *Model) plainHorizon(stages int) (*Horizon, error) {
 	var err error
 	h.Start, err = h.newStart()
 	return h, err
+}
+
+// FreeMoves returns the number of stages whose input is a variable.
+func (h *Horizon) FreeMoves() int {
+	if h.Model.FreeMoves == 0 {
+		return h.Stages
+	}
+	return min(h.Model.FreeMoves, h.Stages)
+}
+
+// fixedGains returns a stage past the control horizon, given the next cost to go. With S⁻¹ = 0, no sweep moves its input.
+func (model *Model) fixedGains(next *mat.Dense) Gains {
+	var onState mat.Dense // (q̃, ṽ) from q̃
+	onState.Stack(linalg.Identity(model.States), model.FixedGain)
+	closed := linalg.Sum(model.A, linalg.Product(model.B, model.FixedGain))
+	stageCost := linalg.Product(onState.T(), StageWeight(model.Cost), &onState)
+	none := mat.NewDense(model.Inputs, model.Inputs, nil)
+	return model.newGains(riccati.Stage{
+		P:        linalg.Copy(linalg.Symmetric(linalg.Sum(stageCost, linalg.Product(closed.T(), next, closed)))),
+		K:        model.FixedGain,
+		S:        none,
+		SInverse: none,
+	})
 }
 
 var errRecursion = fmt.Errorf("%w: the Riccati recursion from P broke down, as some input costs nothing at an early stage. "+

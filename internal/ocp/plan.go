@@ -98,16 +98,23 @@ func (qp *QP) Advance(y []float64, k int) {
 }
 
 // Continue writes p out to the horizon, with the terminal law.
-// That is the LQR law or, if the Model is Updated, what is optimal for the last stages without limits.
+// That is the LQR law or, if the Model is Updated and not Invariant, what is optimal for the last stages without limits.
 func (qp *QP) Continue(p *Plan) {
 	v := qp.vectors
 	if !v.updated {
 		qp.h.Extend(p, qp.h.Stages)
 		return
 	}
+	model := qp.h.Model
 	v.respond()
 	for ; p.Length < qp.h.Stages; p.Length++ {
-		v.forward(p.Y, v.feedforward, p.Length)
+		if !model.Invariant {
+			v.forward(p.Y, v.feedforward, p.Length)
+			continue
+		}
+		stage := p.Y[p.Length*model.Stage:]
+		model.Tail.Closed.Mul(stage[model.States:], stage)
+		qp.Advance(p.Y, p.Length)
 	}
 }
 

@@ -19,7 +19,7 @@ type Planar struct {
 
 func newPlanar(h *Horizon) *Planar {
 	model := h.Model
-	if model.States != 2 || model.Inputs != 1 || !model.Stationary {
+	if model.States != 2 || model.Inputs != 1 || !model.Stationary || h.FreeMoves() < h.Stages {
 		return nil
 	}
 	closed := &model.Tail.Closed

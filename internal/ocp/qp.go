@@ -29,13 +29,19 @@ type QP struct {
 	multipliers []float64
 }
 
-// NewQP returns a QP with θ̄ = 0, the Model's bounds, hard rows, and no affine terms or linear costs.
+// NewQP returns a QP with θ̄ = 0, the Model's bounds and softness, and no affine terms or linear costs.
 func NewQP(h *Horizon) *QP {
 	qp := &QP{h: h, vectors: newVectors(h), target: make([]float64, h.Model.Thetas)}
 	qp.rows = newRows(h, qp.vectors)
 	qp.solver = activeset.New(qp.rows, h.Start.Z, h.Capacity(), h.Model.Polish)
 	qp.active = make([]activeset.Row, 0, h.reserved())
 	qp.multipliers = make([]float64, 0, h.reserved())
+	for k := 0; k < h.Stages && h.Model.Softness != nil; k++ {
+		qp.SetSoftness(k, h.Model.Softness)
+	}
+	if h.Model.TerminalSoftness != nil {
+		qp.SetSoftness(h.Stages, h.Model.TerminalSoftness)
+	}
 	return qp
 }
 

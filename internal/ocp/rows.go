@@ -52,7 +52,7 @@ func newRows(h *Horizon, v *vectors) *rows {
 	p.saved.c = make([]float64, inputs)
 	p.saved.w = make([]float64, h.Start.Size)
 	p.saved.first = make([]float64, width)
-	if model.Updated || model.Soft {
+	if model.Updated {
 		return p
 	}
 	p.centered = model.FreeStart && model.Thetas == 0
@@ -142,7 +142,7 @@ func (p *rows) Products(r activeset.Row, working []activeset.Row, products, star
 	kernel.Copy(start, t.starts[i*len(start):][:len(start)])
 	bound = t.offsets[i]
 	if p.centered {
-		return column[i], bound, 0
+		return column[i], bound, p.vectors.softnessOf(r)
 	}
 	if p.vectors.updated {
 		bound = p.vectors.room(r)
@@ -162,7 +162,7 @@ func (p *rows) Combine(rows []activeset.Row, weights, products, start []float64)
 }
 
 func (p *rows) Evaluate(working []activeset.Row, lambda, start, gradient []float64) activeset.Point {
-	if p.planar != nil {
+	if p.planar != nil && !p.vectors.anySoft(working) { // that kernel would take a slack for a violation
 		return p.evaluatePlanar(working, lambda, start, gradient)
 	}
 	last, moveCost := p.h.backwardRows(p.g, p.c, p.gradient, working, lambda)

@@ -13,6 +13,7 @@ type vectors struct {
 	// updated is the Model's Updated. No stage of a plan is then left out.
 	updated bool
 
+	jump     []float64       // see Jump
 	affine   []float64       // fₖ, one after another
 	linear   []float64       // gₖ, laid out as a plan
 	bounds   []kernel.Bounds // of stages 0 to N, as their Blocks scale them
@@ -39,6 +40,7 @@ func newVectors(h *Horizon) *vectors {
 		return v
 	}
 	size := (h.Stages + 1) * model.Stage
+	v.jump = make([]float64, model.States)
 	v.affine = make([]float64, h.Stages*model.States)
 	v.linear = make([]float64, size)
 	v.feedforward = make([]float64, h.Stages*model.Inputs)
@@ -63,6 +65,10 @@ func (qp *QP) SetAffine(stage int, f []float64) {
 	copy(qp.vectors.affine[stage*n:][:n], f)
 	qp.vectors.change()
 }
+
+// Jump returns how far the new data has moved the state that the last plan has for this step. The caller who changes
+// the data may write to it. It is nil unless the Model is Updated.
+func (qp *QP) Jump() []float64 { return qp.vectors.jump }
 
 // SetLinearCost sets gₖ, which is on (q̃, ṽ), or at stage N on q̃.
 func (qp *QP) SetLinearCost(stage int, g []float64) {
@@ -115,6 +121,18 @@ func (v *vectors) softnessOf(r activeset.Row) float64 {
 		return 0
 	}
 	return v.softness[r.Stage][r.Index]
+}
+
+func (v *vectors) anySoft(rows []activeset.Row) bool {
+	if v.softness == nil {
+		return false
+	}
+	for _, r := range rows {
+		if v.softnessOf(r) > 0 {
+			return true
+		}
+	}
+	return false
 }
 
 // room returns what the forced response leaves of a row's bound.

@@ -35,7 +35,7 @@ func (c *Controller) followLastPlan(x []float64, tolerance float64) bool {
 // forgivesRounding follows the last plan from a state that has none, if that passes the limits by rounding alone.
 // A plan that need not start at x has Z to absorb that.
 func (c *Controller) forgivesRounding(x []float64) bool {
-	return c.options.Tolerant && c.hasPlan() && !c.h.Model.FreeStart && c.followLastPlan(x, SinglePrecisionTolerance)
+	return c.options.Tolerant && c.HasPlan() && !c.h.Model.FreeStart && c.followLastPlan(x, SinglePrecisionTolerance)
 }
 
 // fallBack moves the shifted plan towards the last point of a solve that did not finish.

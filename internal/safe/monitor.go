@@ -12,19 +12,24 @@ import (
 // the terms. It leaves room for the rounding of an observer and of a prediction over a delay.
 const PlantRounding = 1e-12
 
+// OriginShare is how much an operating point counts among those terms. Adding it and taking it off again costs
+// a few roundings, far fewer than PlantRounding allows.
+const OriginShare = 1e-3
+
 // monitor tells whether the plant did what the model says.
 type monitor struct {
 	dynamics, magnitudes kernel.Matrix // [A B], and its entries without their signs
 	facets, rounded      kernel.Matrix // the normals of the disturbances on w, and on w and the sizes of its terms
 	offsets              kernel.Bounds
 	w, terms, sizes      []float64 // terms follows w in memory
+	origin               []float64 // what the rounding of the origin adds to the terms
 	// For two states and one input, [A B] and each facet with its offset.
 	planarDynamics [2][3]float64
 	planarFacets   [][3]float64
 }
 
 // newMonitor returns a monitor for a set of disturbances.
-func newMonitor(model *ocp.Model, set ocp.Halfspaces) monitor {
+func newMonitor(model *ocp.Model, set ocp.Halfspaces, origin []float64) monitor {
 	n := model.States
 	var dynamics, rounded [][]float64
 	for _, row := range model.Dynamics.Rows() {
@@ -43,6 +48,11 @@ func newMonitor(model *ocp.Model, set ocp.Halfspaces) monitor {
 		sizes:      make([]float64, model.Stage),
 	}
 	m.terms = m.w[n:]
+	m.origin = make([]float64, n)
+	if origin != nil {
+		m.magnitudes.Mul(m.origin, magnitudes(OriginShare, origin))
+		kernel.AddScaled(m.origin, 1, magnitudes(OriginShare, origin[:n]))
+	}
 	if n == 2 && model.Inputs == 1 {
 		for i, row := range model.Dynamics.Rows() {
 			m.planarDynamics[i] = [3]float64(row)
@@ -79,7 +89,7 @@ func (m *monitor) expected(x, applied []float64) bool {
 	}
 	m.magnitudes.Mul(m.terms, m.sizes)
 	for i, v := range x {
-		m.terms[i] += math.Abs(v)
+		m.terms[i] += math.Abs(v) + m.origin[i]
 	}
 	return m.rounded.Excess(m.w, m.offsets) <= 0
 }

@@ -36,6 +36,7 @@ const (
 func NewRecovery(h *ocp.Horizon, hard map[int]float64, open bool) (*Recovery, error) {
 	d := h.Model.Definition
 	d.Soft = true
+	d.FreeMoves = 0 // a fixed law could not keep the hard limits
 	d.Z = nearest.Summands{Center: make([]float64, h.Model.States)}
 	d.Offsets = linalg.CloneRows(d.Offsets)
 	d.Limits.Offsets = slices.Clone(d.Limits.Offsets)
@@ -53,10 +54,19 @@ func NewRecovery(h *ocp.Horizon, hard map[int]float64, open bool) (*Recovery, er
 	for i := range hard {
 		r.Stage[i] = 0
 	}
+	keepOwnSoftness(r.Stage, d.Softness)
+	keepOwnSoftness(r.Terminal, d.TerminalSoftness)
 	if open {
 		return r, r.lookPastTheHorizon(d)
 	}
 	return r, nil
+}
+
+// keepOwnSoftness leaves the limits that the user made soft at least as soft as they were.
+func keepOwnSoftness(softness, own []float64) {
+	for i, sigma := range own {
+		softness[i] = max(softness[i], sigma)
+	}
 }
 
 func (r *Recovery) factor(d ocp.Definition, stages int) error {
@@ -144,6 +154,9 @@ func (r *Recovery) newQP() *ocp.QP {
 
 // recover takes the plan that passes the soft limits least, or as near to that as the budget gets.
 func (c *Controller) recover(x []float64) error {
+	if c.forecast != nil {
+		c.forecast.Load(c.soft, true)
+	}
 	c.soft.SetState(x)
 	c.soft.WarmStart(&c.last)
 	result := c.soft.Solve(c.options.Budget)
@@ -168,7 +181,7 @@ func (c *Controller) MostBroken() (worst activeset.Row, found bool) {
 	}
 	var largest float64
 	for slot, r := range c.last.Active {
-		if slack := c.soft.Softness(r) * c.last.Multipliers[slot]; slack > largest {
+		if slack := c.soft.Softness(r) * c.last.Multipliers[slot]; slack > largest && c.qp.Softness(r) == 0 {
 			worst, largest = r, slack
 		}
 	}

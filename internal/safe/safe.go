@@ -22,6 +22,8 @@ type Setup struct {
 	Tube    tube.Tube
 	// Disturbances may list the facets of the set, in state space, for which the limits were tightened.
 	Disturbances ocp.Halfspaces
+	// Origin, unless nil, is what the stacked state and input are deviations from. They carry the rounding of that.
+	Origin []float64
 }
 
 // Options bounds the work of a step that has a plan to fall back on. The first four are those of realtime.SafeOptions.
@@ -51,6 +53,12 @@ type Controller struct {
 	shifter tube.Shifter
 	monitor monitor
 
+	// With a forecast: see SetForecast and Try.
+	forecast        Forecast
+	expected, moved []float64
+	spent           int  // the changes that Try has made in this step
+	resumed         bool // and the solver still has its working set
+
 	// What a step leaves for the next. A step that fails changes none of it.
 	started bool
 	last    ocp.Solution
@@ -79,10 +87,11 @@ func New(setup Setup, options Options) (*Controller, error) {
 		tube:    setup.Tube,
 		options: options,
 		qp:      ocp.NewQP(h),
-		monitor: newMonitor(model, setup.Disturbances),
+		monitor: newMonitor(model, setup.Disturbances, setup.Origin),
 		last:    h.NewSolution(),
 		applied: make([]float64, model.Stage),
 		linear:  make([]float64, model.Stage+model.States),
+		moved:   make([]float64, model.States),
 		shifted: h.NewPlan(),
 		trial:   h.NewPlan(),
 		scratch: make([]float64, model.Stage),
@@ -144,9 +153,20 @@ func (c *Controller) Step(x []float64) ([]float64, error) {
 	if err := ocp.CheckState(x, model.States); err != nil {
 		return nil, err
 	}
-	if err := c.plan(x); err != nil {
+	err := c.plan(x)
+	spent := c.spent
+	c.spent = 0
+	c.resumed = false
+	if err != nil {
 		return nil, err
 	}
+	c.report.Changes += spent
+	return c.input(x), nil
+}
+
+// input returns the input of the plan that was just made for x.
+func (c *Controller) input(x []float64) []float64 {
+	model := c.h.Model
 	c.started = true
 
 	// u = v₀ + K(x − q₀)
@@ -161,13 +181,13 @@ func (c *Controller) Step(x []float64) ([]float64, error) {
 	}
 	kernel.Copy(c.applied, x)
 	kernel.Copy(c.applied[len(x):], c.u)
-	return c.u, nil
+	return c.u
 }
 
 // plan replaces the last plan with one for x.
 func (c *Controller) plan(x []float64) error {
 	// An expected disturbance shows that the shifted plan covers x, and is far cheaper to see.
-	covered := c.hasPlan() && (c.monitor.expected(x, c.applied) || c.shifter.Covers(&c.last, x))
+	covered := c.HasPlan() && (c.monitor.expected(c.lessForecast(x), c.applied) || c.shifter.Covers(&c.last, x))
 	switch {
 	case covered && c.atRest():
 		c.last.SetCost(0)
@@ -178,8 +198,6 @@ func (c *Controller) plan(x []float64) error {
 	}
 	return c.solveFromScratch(x)
 }
-
-func (c *Controller) hasPlan() bool { return c.started && c.report.Route != route.Recovered }
 
 // atRest reports whether the last plan rests at the target, and need not start at x.
 // While the tube about the target holds x, that stays optimal.
@@ -194,7 +212,7 @@ func (c *Controller) solveWithinBudget(x []float64) bool {
 	if c.options.Budget == 0 && c.guesser.Controller == nil {
 		return c.followLastPlan(x, tube.ShiftTolerance)
 	}
-	result := c.solve(x, c.options.Budget, route.Optimal)
+	result := c.solve(x, c.options.Budget-c.spent, route.Optimal)
 	if result.Outcome != activeset.Solved && (c.options.Exact || !c.fallBack(x, result)) {
 		return false
 	}
@@ -208,7 +226,7 @@ const SearchBudget = 200
 
 // solveFromScratch is for a state that no plan is known for. Only a certificate of infeasibility starts recovery.
 func (c *Controller) solveFromScratch(x []float64) error {
-	recovering := c.started && !c.hasPlan()
+	recovering := c.started && !c.HasPlan()
 	budget := activeset.Unlimited
 	if recovering {
 		budget = max(c.options.Budget, SearchBudget)

@@ -9,14 +9,19 @@ import (
 // Otherwise the last plan stays, and the QP has the solver's last point.
 func (c *Controller) solve(x []float64, budget int, how route.Route) activeset.Result {
 	var changes int
-	if c.byTable {
+	switch {
+	case c.resumed:
+		c.resumed = false
+		c.qp.SetState(x)
+		c.qp.StartFrom(c.qp.WorkingSet())
+	case c.byTable && (c.forecast == nil || len(c.last.Active) > 0): // new data costs the table more than one sweep
 		var solved bool
 		changes, solved = c.qp.SolveFromTable(x, &c.last, budget)
 		if solved {
 			c.report = route.Report{Route: how, Changes: changes}
 			return activeset.Result{Outcome: activeset.Solved}
 		}
-	} else {
+	default:
 		c.qp.SetState(x)
 		c.qp.WarmStart(&c.last)
 		if c.guesser.Controller != nil && how == route.Optimal {

@@ -27,6 +27,7 @@ func (r *Record) Design(c *formulate.Computed, spec *formulate.Spec, horizon int
 	r.Dense("steadyTarget", &c.Steady.Target)
 	r.Dense("steadyResidual", &c.Steady.Residual)
 	r.Bool("steadyFixed", &c.Steady.Fixed)
+	r.Dense("rejection", &c.Rejection)
 
 	if r.Version == 1 {
 		c.Horizon = horizon

@@ -17,8 +17,12 @@ type Options struct {
 	// Horizon is nil for a law of the user's own, which needs no cost.
 	Horizon    *ocp.Horizon
 	OffsetFree bool
-	// Estimate and Setpoint hold until the user gives others. Nil stands for zeros.
+	// Estimate and Setpoint hold until the user gives others. They are deviations, and nil stands for zeros.
 	Estimate, Setpoint []float64
+	// For a controller that takes forecasts: N, what it can be told, and what it is told at the start.
+	Stages   int
+	Columns  []Column
+	Forecast map[string][]float64
 }
 
 // builder adds each feature's spans and blocks to a diagram.
@@ -38,9 +42,13 @@ func NewDiagram(design *formulate.Design, options Options) (*Diagram, error) {
 	}
 	b := &builder{design: design, Options: options}
 	b.n, b.m, _ = design.Dims()
-	b.Direct = design.PlansOnState() && !design.Tracking
+	b.Origin = design.Origin
+	b.Shifted = !design.Origin.IsZero()
+	b.Noiseless = design.Noiseless
+	b.FirstForecast = options.Forecast
+	b.Direct = design.PlansOnState() && !design.Tracking && !design.Forecast.Taken
 	b.addInputs()
-	for _, add := range []func() error{b.addFilter, b.addPlanningState, b.addSetpoint} {
+	for _, add := range []func() error{b.addPreview, b.addFilter, b.addPlanningState, b.addSetpoint} {
 		if err := add(); err != nil {
 			return nil, err
 		}
@@ -84,9 +92,10 @@ func (b *builder) addInputs() {
 	b.Last = b.span(b.m, before...)
 	b.stage = Span{b.Used.At, b.n + b.m}
 	b.history = Span{b.Used.At, b.n + b.UnderWay.Len}
-	for _, l := range d.Limits {
-		if l.OnGivenInput() {
+	for i, l := range d.Limits {
+		if l.OnGivenInput() && !l.IsSoft() {
 			b.Given.Append(slices.Concat(l.OnLastInput(), l.Input), l.Offset)
+			b.GivenLimits = append(b.GivenLimits, i)
 		}
 	}
 }
@@ -103,6 +112,15 @@ func (b *builder) dynamics() *mat.Dense {
 	var both mat.Dense
 	both.Augment(b.design.A, b.design.B)
 	return &both
+}
+
+// predict returns the blocks that set a span to the model's next state.
+func (b *builder) predict(next Span) []Block {
+	blocks := []Block{product(next, b.dynamics(), b.stage)}
+	if bd := b.design.Forecast.Bd; bd != nil {
+		blocks = append(blocks, plusProduct(next, bd, b.Preview.Present))
+	}
+	return blocks
 }
 
 // addFilter gives Used. With V that is the observer x̂⁺ = Ax̂ + Bu + L·innovation. Without it Used is the measurement,
@@ -127,7 +145,7 @@ func (b *builder) addFilter() (err error) {
 		b.Prior = b.Filter
 		b.Prime = append(b.Prime, copyOf(b.Diagram.Estimate, b.Measured))
 		b.Read = append(b.Read, plus(b.Innovation, -1, b.Diagram.Estimate))
-		b.Update = append(b.Update, product(b.Diagram.Estimate, b.dynamics(), b.stage))
+		b.Update = append(b.Update, b.predict(b.Diagram.Estimate)...)
 		return nil
 	}
 	b.Prior = b.span(size)
@@ -135,9 +153,9 @@ func (b *builder) addFilter() (err error) {
 	b.Read = append(b.Read,
 		copyOf(b.Used, b.Prior.Part(0, b.n)),
 		plusProduct(b.Innovation, linalg.Scaled(-1, d.Cm), b.Used))
+	b.Update = append(b.Update, copyOf(b.Unread, b.Prior))
+	b.Update = append(b.Update, b.predict(b.Unread.Part(0, b.n))...)
 	b.Update = append(b.Update,
-		copyOf(b.Unread, b.Prior),
-		product(b.Unread.Part(0, b.n), b.dynamics(), b.stage),
 		copyOf(b.Filter, b.Unread),
 		plusProduct(b.Diagram.Estimate, d.Observer.Gain, b.Innovation))
 	b.Innovations.Lower, b.Innovations.Upper, err = d.Observer.Innovations.Bounds()
@@ -171,9 +189,10 @@ func (b *builder) addDelayedLimits() error {
 	}
 	delayed := DelayedLimits{Dynamics: kernel.NewMatrix(b.dynamics()), Offsets: make([][]float64, len(byStep))}
 	for i, l := range b.design.Limits {
-		if l.OnGivenInput() {
+		if l.OnGivenInput() || l.IsSoft() {
 			continue
 		}
+		delayed.Limits = append(delayed.Limits, i)
 		delayed.Rows = append(delayed.Rows, slices.Concat(l.State, l.Input))
 		delayed.Texts = append(delayed.Texts, l.Text)
 		for step, offsets := range byStep {
@@ -212,6 +231,9 @@ func (b *builder) addSetpoint() error {
 
 	cost := d.SetpointCost(b.Horizon.Stages)
 	b.AimCost = kernel.NewMatrix(cost.Rest)
+	if b.Preview != nil { // which states the cost stage by stage
+		return nil
+	}
 	given := b.span(cost.Gain.RawMatrix().Rows)
 	b.Read = append(b.Read, product(given, cost.Gain, b.Aim))
 	if d.Steady.Fixed {

@@ -4,6 +4,7 @@
 package signals
 
 import (
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/ocp"
 )
@@ -30,7 +31,14 @@ type Block struct {
 type Diagram struct {
 	// Initial is the signal vector before the first step.
 	Initial []float64
-	// Direct says that the measurement is the planning state, and that nothing need be remembered.
+	// Origin is what every signal in it is a deviation from. It is taken off on the way in, and added on the way out.
+	// Shifted says that it is not zero.
+	Origin  formulate.Origin
+	Shifted bool
+	// Preview is nil unless the controller takes forecasts. FirstForecast is what it has been told at the start.
+	Preview       *Preview
+	FirstForecast map[string][]float64
+	// Direct says that the measurement, less the origin, is the planning state, and that nothing need be remembered.
 	Direct bool
 
 	// Prime runs at the first step only, once Measured is set.
@@ -61,10 +69,13 @@ type Diagram struct {
 
 	// Innovations is the box that the innovation stays in, if the controller runs an observer.
 	Innovations Box
+	// Noiseless says that no measurement is held against that box.
+	Noiseless bool
 	// Delayed has the limits that no input can help during the delay.
 	Delayed DelayedLimits
-	// Given are the limits on the input and its rate, as rows on (u⁻, u).
-	Given ocp.Halfspaces
+	// Given are the hard limits on the input and its rate, as rows on (u⁻, u). GivenLimits has their places among all.
+	Given       ocp.Halfspaces
+	GivenLimits []int
 }
 
 // Box has a lower and an upper bound for each entry of a signal.
@@ -76,6 +87,7 @@ type DelayedLimits struct {
 	Rows     [][]float64
 	Offsets  [][]float64
 	Texts    []string
+	Limits   []int // their places among all
 }
 
 // Observed reports whether the controller runs an observer.
@@ -84,7 +96,7 @@ func (d *Diagram) Observed() bool { return d.Innovations.Lower != nil }
 // FarthestSetpoint is the multiple of a limit past which a setpoint leaves the solver too few digits for that limit.
 const FarthestSetpoint = 1e10
 
-// LimitsPassed returns the most by which the steady state of a setpoint passes a limit, as a multiple of that limit.
+// LimitsPassed returns the most by which the steady state of a setpoint, less the origin, passes a limit, as a multiple of that limit.
 func (d *Diagram) LimitsPassed(setpoint []float64) float64 {
 	return d.onSetpoint.Excess(setpoint, d.ones)
 }

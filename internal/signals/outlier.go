@@ -20,6 +20,9 @@ const PlausibleMisfit = 1 + 1e-6
 // observe runs Read from the estimate that fits the measurement.
 func (s *Signals) observe() {
 	misfit := s.readFrom(s.d.Filter)
+	if s.d.Noiseless {
+		return
+	}
 	last := s.last
 	if last == suspect {
 		if without := s.readFrom(s.d.Unread); without < max(misfit, PlausibleMisfit) {

@@ -2,8 +2,10 @@ package signals
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/ocp"
 )
@@ -21,6 +23,7 @@ type Signals struct {
 	now       reading // of the step under way
 	saturator saturator
 	scratch   []float64
+	ahead     *ahead // only with a Preview
 }
 
 // New returns the signals before the first step.
@@ -30,6 +33,9 @@ func New(d *Diagram) *Signals {
 		vector:    make([]float64, len(d.Initial)),
 		saturator: newSaturator(d.Given, d.Input.Len),
 		scratch:   make([]float64, 2*(d.State.Len+d.Input.Len)+d.Aim.Len),
+	}
+	if d.Preview != nil {
+		s.ahead = newAhead(d.Preview)
 	}
 	s.Reset()
 	return s
@@ -42,22 +48,38 @@ func (s *Signals) Reset() {
 	s.estimateGiven = false
 	s.setpointGiven = false
 	s.last = plausible
+	if s.d.Preview != nil {
+		s.Tell(s.d.FirstForecast)
+	}
 }
 
 // Get returns a signal. That is live memory, which must not be changed.
 func (s *Signals) Get(span Span) []float64 { return span.Of(s.vector) }
 
-// SetEstimate replaces x̂.
+// SetEstimate replaces x̂. It is in the user's units, as is all that the methods of Signals are given but the input.
 func (s *Signals) SetEstimate(x []float64) {
-	copy(s.Get(s.d.Estimate), x)
+	kernel.Difference(s.Get(s.d.Estimate), x, s.d.Origin.State)
 	s.estimateGiven = true
 	s.last = plausible
 }
 
-// SetSetpoint replaces r.
+// SetSetpoint replaces r, and any forecast of it. An entry that is NaN stands for the origin's.
 func (s *Signals) SetSetpoint(r []float64) {
-	copy(s.Get(s.d.Setpoint), r)
+	SetpointDeviation(s.Get(s.d.Setpoint), r, s.d.Origin)
+	if p := s.d.Preview; p != nil {
+		clear(s.Get(p.IsTold)[:len(r)])
+	}
 	s.setpointGiven = true
+}
+
+// SetpointDeviation sets dst to r less the origin, and to 0 where r is NaN.
+func SetpointDeviation(dst, r []float64, origin formulate.Origin) {
+	for i, value := range r {
+		dst[i] = value - origin.Output[i]
+		if math.IsNaN(value) {
+			dst[i] = 0
+		}
+	}
 }
 
 // Given reports whether x̂ and r are other than the problem's first ones.
@@ -71,7 +93,10 @@ func (s *Signals) PlanningState(measured []float64) ([]float64, error) {
 	if err := d.checkMeasurement(measured); err != nil {
 		return nil, err
 	}
-	kernel.Copy(s.Get(d.Measured), measured)
+	kernel.Difference(s.Get(d.Measured), measured, d.Origin.Measured)
+	if d.Preview != nil {
+		s.readForecast()
+	}
 	if !s.started {
 		run(d.Prime, s.vector)
 	}
@@ -98,6 +123,9 @@ func (d *Diagram) checkMeasurement(measured []float64) error {
 func (s *Signals) Apply(u []float64) {
 	kernel.Copy(s.Get(s.d.Input), u)
 	run(s.d.Update, s.vector)
+	if s.d.Preview != nil {
+		s.advanceForecast()
+	}
 	s.started = true
 	s.last = s.now
 }
@@ -111,10 +139,23 @@ func (s *Signals) Saturate(u []float64) {
 
 // AimCost returns the part of the cost that no plan changes, for the last PlanningState.
 func (s *Signals) AimCost() float64 {
+	if s.d.Preview != nil {
+		return s.forecastCost()
+	}
 	aim := s.Get(s.d.Aim)
 	s.d.AimCost.Mul(s.scratch, aim)
 	return max(kernel.Dot(aim, s.scratch), 0)
 }
 
 // Reference sets dst to the (planning state, input) that the cost is taken about, for the last PlanningState.
-func (s *Signals) Reference(dst []float64) { s.d.Reference.Mul(dst, s.Get(s.d.Aim)) }
+// With measured disturbances, it is about the steady state for those of the first stage.
+func (s *Signals) Reference(dst []float64) {
+	aim := s.Get(s.d.Aim)
+	if p := s.d.Preview; p != nil && p.Present.Len > 0 {
+		held := s.scratch[:len(aim)]
+		p.Unheld.Mul(held, s.ahead.disturbance)
+		kernel.Difference(held, aim, held)
+		aim = held
+	}
+	s.d.Reference.Mul(dst, aim)
+}

@@ -1,6 +1,9 @@
 package signals
 
 import (
+	"math"
+	"slices"
+
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
@@ -21,7 +24,7 @@ type saturator struct {
 
 func newSaturator(limits ocp.Halfspaces, m int) saturator {
 	s := saturator{
-		limits: limits,
+		limits: ocp.Halfspaces{Normals: limits.Normals, Offsets: slices.Clone(limits.Offsets)},
 		matrix: kernel.FromRows(limits.Normals, 2*m),
 		bounds: kernel.NewBounds(linalg.Times(1+SaturationTolerance, limits.Offsets)),
 		inputs: make([]float64, 2*m),
@@ -30,6 +33,16 @@ func newSaturator(limits ocp.Halfspaces, m int) saturator {
 		s.lower, s.upper = lower[m:], upper[m:]
 	}
 	return s
+}
+
+// setOffset moves a limit.
+func (s *saturator) setOffset(row int, offset float64) {
+	if offset == s.limits.Offsets[row] {
+		return
+	}
+	s.limits.Offsets[row] = offset
+	s.bounds[row] = offset + SaturationTolerance*math.Abs(offset)
+	s.lower = nil
 }
 
 // withinBox is the quick test that most inputs pass.

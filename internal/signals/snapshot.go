@@ -1,6 +1,8 @@
 package signals
 
 import (
+	"slices"
+
 	"github.com/tubempc/tubempc/internal/store"
 )
 
@@ -15,6 +17,17 @@ func (s *Signals) Write(w *store.Writer) {
 	w.Int(int(s.last))
 	for _, span := range s.d.remembered() {
 		w.Floats(s.Get(span))
+	}
+	p := s.d.Preview
+	if p == nil {
+		return
+	}
+	w.Floats(s.Get(p.Planned))
+	for column := range p.Columns {
+		w.Bool(s.isTold(column))
+		if s.isTold(column) {
+			w.Floats(s.told(column))
+		}
 	}
 }
 
@@ -33,7 +46,20 @@ func (s *Signals) Read(r *store.Reader, version int) {
 	}
 	s.last = reading(r.IntIn(int(plausible), int(repeated)))
 	for _, span := range s.d.remembered() {
-		r.Fill(s.vector[span.At : span.At+span.Len : span.At+span.Len])
+		r.Fill(slices.Clip(s.Get(span)))
+	}
+	p := s.d.Preview
+	if p == nil {
+		return
+	}
+	r.Fill(slices.Clip(s.Get(p.Planned)))
+	clear(s.Get(p.IsTold))
+	clear(s.Get(p.Told))
+	for column := range p.Columns {
+		if r.Bool() {
+			s.Get(p.IsTold)[column] = 1
+			r.Fill(slices.Clip(s.told(column)))
+		}
 	}
 }
 

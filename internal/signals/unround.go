@@ -15,10 +15,10 @@ func Unround(dst, x []float64, design *formulate.Design) (ok bool) {
 	state := dst[:n]
 	for _, l := range design.Limits {
 		excess := kernel.Dot(l.State, state) - l.Offset
-		if excess <= 0 || !linalg.IsZero(l.Input) {
+		if excess <= 0 || !linalg.IsZero(l.Input) || l.IsSoft() {
 			continue
 		}
-		if excess > ocp.StateRounding*linalg.AbsDot(l.State, state) {
+		if excess > ocp.StateRounding*(linalg.AbsDot(l.State, state)+linalg.AbsDot(l.State, design.Origin.State)) {
 			return false
 		}
 		kernel.AddScaled(state, -excess/kernel.Dot(l.State, l.State), l.State)

@@ -25,6 +25,8 @@ type Limit struct {
 	Kind         InputKind
 	// Norm is the length of the row as the user wrote it. A slack over Norm is a distance in the signal's own units.
 	Norm float64
+	// Move, unless nil, returns what is added to the offset at a step.
+	Move func(step int) float64
 }
 
 // brokenTolerance is the share of a limit, or of its terms if they are larger, by which a signal may pass it
@@ -60,9 +62,13 @@ func (l Limit) Margin(s Sample, start []float64) (margin float64, broken bool) {
 		value += floats.Dot(l.Input, u)
 		terms += linalg.AbsDot(l.Input, u)
 	}
-	size := l.Offset
+	offset := l.Offset
+	if l.Move != nil {
+		offset += l.Move(s.Step)
+	}
+	size := math.Abs(offset)
 	if size <= 0 {
 		size = max(linalg.AbsDot(l.State, start), brokenTolerance)
 	}
-	return (l.Offset - value) / l.Norm, value-l.Offset > brokenTolerance*max(size, terms)
+	return (offset - value) / l.Norm, value-offset > brokenTolerance*max(size, terms)
 }

@@ -22,6 +22,12 @@ type Controller interface {
 	Checkpoint() (restore func())
 }
 
+// Forecaster is a Controller that is told of the steps ahead.
+type Forecaster interface {
+	// Forecast comes before each Input, with the errors of that step's Noise.
+	Forecast(step int, errors []float64) error
+}
+
 // Loop is a plant and its controller before some step. Advance never writes to the slices,
 // so a copy of the loop and a checkpoint of its controller are enough to come back to that step.
 type Loop struct {
@@ -36,6 +42,7 @@ type Loop struct {
 
 // Sample holds the signals of one step.
 type Sample struct {
+	Step  int
 	State []float64
 	// Given is the input that the controller gave at this step, and Last the one before.
 	// Acting is the one that reaches the plant now, after the delay.
@@ -50,6 +57,11 @@ func (l *Loop) Advance(noise Noise) (Sample, error) {
 	if !kernel.Moderate(l.State) {
 		return Sample{}, ErrDiverged
 	}
+	if forecaster, ok := l.Controller.(Forecaster); ok {
+		if err := forecaster.Forecast(l.Step, noise.Forecast); err != nil {
+			return Sample{}, err
+		}
+	}
 	u, err := l.Controller.Input(l.Step, l.Plant.measure(l.State, noise.Measurement))
 	if err != nil {
 		return Sample{}, err
@@ -58,7 +70,7 @@ func (l *Loop) Advance(noise Noise) (Sample, error) {
 	inputs := slices.Concat(l.Inputs, u)
 	ago := func(steps int) []float64 { return inputs[len(inputs)-(steps+1)*m:][:m:m] }
 
-	s := Sample{State: l.State, Given: ago(0), Last: ago(1), Acting: ago(l.Plant.Delay)}
+	s := Sample{Step: l.Step, State: l.State, Given: ago(0), Last: ago(1), Acting: ago(l.Plant.Delay)}
 	s.Next, s.Disturbance, err = l.Plant.move(l.Step, s.State, s.Acting, noise.Disturbance)
 	if err != nil {
 		return Sample{}, err

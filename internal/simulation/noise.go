@@ -18,6 +18,8 @@ type Noise struct {
 	Disturbance []float64
 	// Measurement is n, which is added to Cm·x. It is empty if the controller is given the state.
 	Measurement []float64
+	// Forecast has the errors in the forecasts of the measured disturbances: for each step ahead, or one set for all.
+	Forecast []float64
 }
 
 // Source gives a loop its noise, step by step.
@@ -29,7 +31,8 @@ type Source interface {
 // Sequence is a Source that is fixed before the run, with a row for each step.
 type Sequence struct {
 	Disturbances [][]float64
-	Measurements [][]float64 // nil without V
+	Measurements [][]float64              // nil without V
+	Forecasts    func(step int) []float64 // nil without errors in those
 }
 
 // Next returns the rows of the loop's step.
@@ -37,6 +40,9 @@ func (s Sequence) Next(loop Loop) Noise {
 	noise := Noise{Disturbance: s.Disturbances[loop.Step]}
 	if s.Measurements != nil {
 		noise.Measurement = s.Measurements[loop.Step]
+	}
+	if s.Forecasts != nil {
+		noise.Forecast = s.Forecasts(loop.Step)
 	}
 	return noise
 }
@@ -46,6 +52,9 @@ type NoiseSets struct {
 	States int
 	E      mat.Matrix
 	W, V   geom.Polyhedron
+	// ForecastErrors bounds the error of a forecast for each of the next Ahead steps.
+	ForecastErrors geom.Polyhedron
+	Ahead          int
 }
 
 // Sampler draws points of a set. It is geom.Polyhedron.Sample or geom.Polyhedron.SampleVertices.
@@ -55,6 +64,7 @@ type Sampler func(set geom.Polyhedron, rng *rand.Rand, count int) ([][]float64, 
 const (
 	disturbanceStream = 2019
 	measurementStream = 2006
+	forecastStream    = 1 << 32 // plus the step
 )
 
 // Zeros returns a sequence without noise.
@@ -87,6 +97,13 @@ func (s NoiseSets) Draw(sample Sampler, seed, steps int) (Sequence, error) {
 			return Sequence{}, fmt.Errorf("drawing from V: %w", err)
 		}
 		sequence.Measurements = rows
+	}
+	if s.ForecastErrors.Dim() != 0 {
+		sequence.Forecasts = func(step int) []float64 { // drawn when asked for, as they are many
+			rng := rand.New(rand.NewPCG(uint64(seed), forecastStream+uint64(step)))
+			rows, _ := sample(s.ForecastErrors, rng, s.Ahead) // a box can always be sampled
+			return slices.Concat(rows...)
+		}
 	}
 	return sequence, nil
 }

@@ -19,10 +19,17 @@ type Plant struct {
 	Delay int
 	// The controller is given Cm·x plus noise or, if Cm is nil, the state.
 	Cm *mat.Dense
+	// Origin, unless nil, is the steady state that those matrices act on deviations from.
+	Origin *Origin
+	// Known, unless nil, returns what the measured disturbances add to the next state.
+	Known func(step int) []float64
 	// Dynamics, if not nil, gives the next state in place of the model. It may change its arguments.
 	// The search for the worst noise calls it many times for each step.
 	Dynamics func(step int, x, u []float64) []float64
 }
+
+// Origin is a steady state, with its input and what is measured there.
+type Origin struct{ State, Input, Measured []float64 }
 
 // PlantError says that a plant's Dynamics has panicked, or returned what is no state.
 type PlantError string
@@ -33,11 +40,15 @@ func (e PlantError) Error() string { return string(e) }
 // It is some hundred roundings, so that the same model, summed in another order, is no disturbance.
 const mismatchRounding = 1e-13
 
-// Model returns Ax + Bu.
+// Model returns the model's next state.
 func (p *Plant) Model(x, u []float64) []float64 {
 	next := make([]float64, len(x))
+	if o := p.Origin; o != nil {
+		x, u = linalg.Minus(x, o.State), linalg.Minus(u, o.Input)
+		copy(next, o.State)
+	}
 	for i := range next {
-		next[i] = kernel.Dot(p.A.RawRowView(i), x) + kernel.Dot(p.B.RawRowView(i), u)
+		next[i] += kernel.Dot(p.A.RawRowView(i), x) + kernel.Dot(p.B.RawRowView(i), u)
 	}
 	return next
 }
@@ -46,9 +57,10 @@ func (p *Plant) measure(x, noise []float64) []float64 {
 	if p.Cm == nil {
 		return x
 	}
-	measured := linalg.Apply(p.Cm, x)
-	floats.Add(measured, noise)
-	return measured
+	if o := p.Origin; o != nil {
+		x, noise = linalg.Minus(x, o.State), linalg.Plus(noise, o.Measured)
+	}
+	return linalg.Plus(linalg.Apply(p.Cm, x), noise)
 }
 
 // move returns the next state, and all that it differs from the model's by: w, and any mismatch of Dynamics.
@@ -69,6 +81,9 @@ func (p *Plant) move(step int, x, u, w []float64) (next, disturbance []float64, 
 		}
 	}
 	floats.Add(next, disturbance)
+	if p.Known != nil {
+		floats.Add(next, p.Known(step))
+	}
 	return next, disturbance, nil
 }
 

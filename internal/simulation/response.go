@@ -21,8 +21,14 @@ type lookahead struct {
 // noise returns the sum of the chosen vertices.
 func (a *lookahead) noise(c choice) Noise {
 	sum := Noise{Disturbance: make([]float64, a.sets.States), Measurement: make([]float64, a.sets.V.Dim())}
+	if count := a.sets.ForecastErrors.Dim(); count > 0 {
+		sum.Forecast = make([]float64, count)
+	}
 	for f, vertex := range c {
 		if vertex != atOrigin {
+			for j, value := range a.factors[f].vertices[vertex].Forecast {
+				sum.Forecast[j] += value
+			}
 			floats.Add(sum.Disturbance, a.factors[f].vertices[vertex].Disturbance)
 			floats.Add(sum.Measurement, a.factors[f].vertices[vertex].Measurement)
 		}

@@ -72,6 +72,7 @@ func (s *rigidShifter) Covers(last *ocp.Solution, x []float64) bool {
 	whiten.Mul(s.whitened, s.data)
 	size := kernel.Dot(s.whitened, s.whitened)
 	kernel.Difference(s.data[:n], x, last.Y[h.Model.Stage:])
+	kernel.AddScaled(s.data[:n], -1, s.qp.Jump())
 	whiten.Mul(s.whitened, s.data)
 
 	s.search.Resume(&last.Hint)

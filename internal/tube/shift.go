@@ -36,8 +36,9 @@ func (s *shifter) Shift(next, last *ocp.Plan, x []float64) (violation float64) {
 		clear(s.planned)
 		model.SteadyMap.MulAdd(s.planned, next.Theta)
 		kernel.Difference(s.deviation, x, s.planned)
-	case model.Updated: // q̃₀ stays, but the affine terms and the bounds may be others
+	case model.Updated: // q̃₀ moves only with the data, and the affine terms and the bounds may be others
 		copy(s.deviation, next.Y)
+		kernel.AddScaled(s.deviation, 1, s.qp.Jump())
 	default: // the stages that are written out stay as they are, within their limits
 		return s.qp.Finish(next, next.Length)
 	}
