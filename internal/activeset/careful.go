@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/nearest"
 )
 
 // The careful method takes over where rounding stalls the fast one: with a far setpoint, a heavy weight, or a start that
@@ -180,6 +181,9 @@ func (s *Solver) separate() (plane Row, excess float64) {
 // cutAlong makes a plane the one that touches Z with a normal. It reports false if that is zero.
 func (s *Solver) cutAlong(plane Row, normal []float64) bool {
 	offset, width := s.search.Extent(normal)
+	if width == 0 { // Z is a point in each coordinate that the normal sees, so only the data has a size
+		width = nearest.FlatWidth * math.Sqrt(kernel.Dot(normal, normal)*s.size)
+	}
 	if !(width > 0) || math.IsInf(width, 1) {
 		return false
 	}
