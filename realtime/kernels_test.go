@@ -134,7 +134,7 @@ func TestBadInputIsRefused(t *testing.T) {
 
 // plainOf returns the horizon without its tuned kernels and its tables.
 func plainOf(h *Horizon) *Horizon {
-	plain := *h
-	plain.setup.Horizon = h.setup.Horizon.Plain()
-	return &plain
+	plain := *h.setup
+	plain.Horizon = plain.Horizon.Plain()
+	return &Horizon{&plain}
 }

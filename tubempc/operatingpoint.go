@@ -178,9 +178,12 @@ func (p *Problem) findCenter(f *formulate.Spec, point OperatingPoint) (center []
 			return append(steady, d...), false, nil
 		}
 	}
-	return nil, false, fail(ErrAssumption, "Assumption 1 fails: no steady state lies in the interior of the limits, so the plant "+
-		"could not stay there. The one that the cost asks for does not keep clear of %s. Widen the limits, make that one soft, "+
-		"or give the operatingPoint that the model is about", blocking.Text)
+	cure := "or give the operatingPoint that the model is about"
+	if wanted.room(blocking) == 0 {
+		cure = `or give up the guarantee with the terminal set "none"`
+	}
+	return nil, false, fail(ErrAssumption, "Assumption 1 fails: no steady state lies in the interior of the limits. "+
+		"The one that the cost asks for does not keep clear of %s. Widen the limits, %s", blocking.Text, cure)
 }
 
 // costScale returns a state cost beside which another is rounding: that of the terms of one step.
