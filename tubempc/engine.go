@@ -162,7 +162,7 @@ func (e *engine) step(measured []float64) (u []float64, err error) {
 		e.signals.Apply(u)
 	}
 	if d.Shifted {
-		kernel.AddScaled(u, 1, d.Origin.Input)
+		e.signals.AddOrigin(u)
 	}
 	return u, nil
 }

@@ -100,7 +100,14 @@ func (p Problem) simulatedPlant() *simulation.Plant {
 func (p Problem) simulatedLimits() (limits []simulation.Limit) {
 	f := p.formulation()
 	for i, l := range f.Limits {
-		limit := simulation.Limit{State: l.State, Input: l.Input, Offset: l.Bound, Norm: floats.Norm(l.Normal, 2), Move: p.offsetMove(i)}
+		limit := simulation.Limit{
+			State:  l.State,
+			Input:  l.Input,
+			Offset: l.Bound,
+			Norm:   floats.Norm(l.Normal, 2),
+			Room:   l.Offset,
+			Move:   p.offsetMove(i),
+		}
 		switch l.Set {
 		case formulate.InputSet:
 			limit.Kind = simulation.GivenInput

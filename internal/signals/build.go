@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/internal/formulate"
@@ -98,6 +99,13 @@ func (b *builder) addInputs() {
 			b.GivenLimits = append(b.GivenLimits, i)
 		}
 	}
+	var bounds ocp.Halfspaces
+	for _, l := range d.Limits {
+		if l.Set == formulate.InputSet && floats.Count(func(a float64) bool { return a != 0 }, l.Normal) == 1 {
+			bounds.Append(l.Normal, l.Bound)
+		}
+	}
+	b.InputBounds.Lower, b.InputBounds.Upper = bounds.Box(b.m)
 }
 
 // addMemoryOfInputs moves the inputs under way one place on, with Input as the newest.

@@ -76,6 +76,8 @@ type Diagram struct {
 	// Given are the hard limits on the input and its rate, as rows on (u⁻, u). GivenLimits has their places among all.
 	Given       ocp.Halfspaces
 	GivenLimits []int
+	// InputBounds has those of them that are on one input, in the user's units.
+	InputBounds Box
 }
 
 // Box has a lower and an upper bound for each entry of a signal.

@@ -127,6 +127,18 @@ func (s *Signals) readForecast() {
 	for row, limit := range s.d.GivenLimits {
 		s.saturator.setOffset(row, p.Design.Limits[limit].Offset+s.boundMove(limit, 0))
 	}
+	copy(s.bounds.Lower, s.d.InputBounds.Lower)
+	copy(s.bounds.Upper, s.d.InputBounds.Upper)
+	for column := p.First(Bound); column < len(p.Columns); column++ {
+		c := &p.Columns[column]
+		switch {
+		case !s.isTold(column) || !p.Design.Limits[c.Limits[0]].OnGivenInput():
+		case c.Side < 0:
+			s.bounds.Lower[c.Index] = s.told(column)[0] + c.Origin
+		default:
+			s.bounds.Upper[c.Index] = s.told(column)[0] + c.Origin
+		}
+	}
 }
 
 // boundMove returns how far a moving bound has raised the offset of a limit, at a step from the present one.

@@ -22,6 +22,7 @@ type Signals struct {
 
 	now       reading // of the step under way
 	saturator saturator
+	bounds    Box // the InputBounds of the step under way
 	scratch   []float64
 	ahead     *ahead // only with a Preview
 }
@@ -31,6 +32,7 @@ func New(d *Diagram) *Signals {
 	s := &Signals{
 		d:         d,
 		vector:    make([]float64, len(d.Initial)),
+		bounds:    Box{slices.Clone(d.InputBounds.Lower), slices.Clone(d.InputBounds.Upper)},
 		saturator: newSaturator(d.Given, d.Input.Len),
 		scratch:   make([]float64, 2*(d.State.Len+d.Input.Len)+d.Aim.Len),
 	}
@@ -134,6 +136,19 @@ func (s *Signals) Apply(u []float64) {
 func (s *Signals) Saturate(u []float64) {
 	if !s.saturator.withinBox(u) {
 		s.saturator.saturate(u, s.Get(s.d.Last))
+	}
+}
+
+// AddOrigin puts a saturated input into the user's units. It clips off the rounding, so that a pump is never given −1e-15.
+func (s *Signals) AddOrigin(u []float64) {
+	for j, origin := range s.d.Origin.Input[:len(u)] {
+		value := u[j] + origin
+		if value < s.bounds.Lower[j] {
+			value = s.bounds.Lower[j]
+		} else if value > s.bounds.Upper[j] {
+			value = s.bounds.Upper[j]
+		}
+		u[j] = value
 	}
 }
 

@@ -25,6 +25,8 @@ type Limit struct {
 	Kind         InputKind
 	// Norm is the length of the row as the user wrote it. A slack over Norm is a distance in the signal's own units.
 	Norm float64
+	// Room is how far the operating point is within the limit. It gives a size to a bound at zero.
+	Room float64
 	// Move, unless nil, returns what is added to the offset at a step.
 	Move func(step int) float64
 }
@@ -66,7 +68,7 @@ func (l Limit) Margin(s Sample, start []float64) (margin float64, broken bool) {
 	if l.Move != nil {
 		offset += l.Move(s.Step)
 	}
-	size := math.Abs(offset)
+	size := max(math.Abs(offset), l.Room)
 	if size <= 0 {
 		size = max(linalg.AbsDot(l.State, start), brokenTolerance)
 	}
