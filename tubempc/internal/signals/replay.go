@@ -1,19 +1,29 @@
 package signals
 
 import (
+	"math"
 	"slices"
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
-// Given is what a controller is given at one step: the state or its measurement, and a new setpoint or nil.
-type Given struct{ Measured, Setpoint []float64 }
+// Given is what a controller is given at one step: the state or its measurement, a new setpoint or nil,
+// and a forecast or nil.
+type Given struct {
+	Measured, Setpoint []float64
+	Forecast           tubempc.Scenario
+}
 
 // Step hands it to a runner.
 func (g Given) Step(runner *tubempc.Runner) error {
 	if g.Setpoint != nil {
 		if err := runner.SetSetpoint(g.Setpoint); err != nil {
+			return err
+		}
+	}
+	if g.Forecast != nil {
+		if err := runner.SetForecast(g.Forecast); err != nil {
 			return err
 		}
 	}
@@ -29,14 +39,20 @@ func Replay(run tubempc.Trajectory) (_ *tubempc.Runner, steps []Given, err error
 			return nil, nil, err
 		}
 	}
-	cm, setpoints, noise := ctrl.Sets().Problem().Measurement(), run.Setpoints(), run.MeasurementNoise()
+	p, setpoints, noise := run.Problem(), run.Setpoints(), run.MeasurementNoise()
+	same := func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
 	steps = make([]Given, run.Len())
 	for step, x := range run.States()[:run.Len()] {
-		if steps[step].Measured = x; cm != nil {
-			steps[step].Measured = linalg.Plus(linalg.Apply(cm, x), noise[step])
+		given := &steps[step]
+		given.Measured = Measured(p, x)
+		if noise != nil {
+			given.Measured = linalg.Plus(given.Measured, noise[step])
 		}
-		if setpoints != nil && (step == 0 || !slices.Equal(setpoints[step], setpoints[step-1])) {
-			steps[step].Setpoint = setpoints[step]
+		if setpoints != nil && (step == 0 || !slices.EqualFunc(setpoints[step], setpoints[step-1], same)) {
+			given.Setpoint = setpoints[step]
+		}
+		if ctrl.PreviewSteps() > 0 {
+			given.Forecast = p.Scenario().From(step, ctrl.PreviewSteps())
 		}
 	}
 	return ctrl.Runner(), steps, nil
