@@ -30,7 +30,7 @@ var (
 		monte-carlo-envelope monte-carlo-inputs
 		regions memory partition partition-near feasible-set control-law value-function measure convergence rate-rho rate-horizon rate-start theorem assumption-4`)
 	tableNames = strings.Fields(`tightening stage-maps plan tubes run-paper-2 run-paper-5 loss timing comparison run-safe run-paper run-exact monte-carlo monte-carlo-runs
-		regions partition law convergence convergence-history theorem theorem-trials assumption-4`)
+		worst-noise regions partition law convergence convergence-history theorem theorem-trials assumption-4`)
 
 	manifestLine = regexp.MustCompile(`(?m)^([0-9a-f]{64})  ([a-z0-9-]+\.(?:html|png|svg|csv))$`)
 )

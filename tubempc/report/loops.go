@@ -207,6 +207,39 @@ func (w *writer) showMonteCarlo() error {
 	w.showEnvelopes(r)
 	w.table("monte-carlo", r.Summary())
 	w.data("monte-carlo-runs", r.Table())
+	if !w.disturbed() {
+		return nil
+	}
+	return w.showWorstNoise()
+}
+
+// showWorstNoise drives the default controller, and Algorithm 1 where that runs, towards the limits.
+func (w *writer) showWorstNoise() error {
+	methods := []tubempc.Method{tubempc.Safe}
+	if w.noAlgorithm == nil {
+		methods = append(methods, tubempc.Paper)
+	}
+	options := w.options(analysis.Methods(methods...), analysis.Noises(tubempc.WorstNoise()), analysis.Steps(w.steps))
+	r, err := analysis.Comparison(w.ctx, w.problem, options...)
+	if err != nil {
+		return err
+	}
+	var findings sentences
+	for _, o := range r.Outcomes {
+		switch {
+		case o.Violated:
+			findings.add(true, "With the worst noise, %s breaks a limit.", o.Controller)
+		case o.Status != tubempc.Completed:
+			findings.add(true, "With the worst noise, %s %s.", o.Controller, verdict(o))
+		default:
+			findings.add(true, "With the worst noise, %s keeps every limit.", o.Controller)
+		}
+	}
+	w.paragraph("Random corners rarely meet the worst case. Here each controller runs from the problem’s start, "+
+		"and gets the sequence that drives it hardest towards a limit. %v", findings)
+	w.conclude("%v", findings)
+	w.explain(r)
+	w.table("worst-noise", r.Table())
 	return nil
 }
 
