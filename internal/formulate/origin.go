@@ -37,9 +37,7 @@ func (s *Spec) StageOrigin() []float64 {
 // and, of those, uses the least input. It reports false if there is no steady state.
 func (s *Spec) SteadyAgainst(push, direct []float64) ([]float64, bool) {
 	n, m, _ := s.Dims()
-	var equations mat.Dense
-	equations.Augment(linalg.Sum(s.A, linalg.Scaled(-1, linalg.Identity(n))), s.B)
-	steady, ok := linalg.Particular(&equations, push)
+	steady, ok := linalg.Particular(linalg.SteadyEquations(s.A, s.B), push)
 	if !ok {
 		return nil, false
 	}
@@ -53,9 +51,11 @@ func (s *Spec) SteadyAgainst(push, direct []float64) ([]float64, bool) {
 		along := linalg.Padded(open, n+m+1, count)
 		seen := cleanProduct(measure, along)
 		if directions := linalg.OrthonormalRows(seen.T()); directions != nil {
-			residual := linalg.Apply(directions, linalg.Apply(measure, steady))
-			if move, ok := linalg.Particular(linalg.Product(directions, seen), residual); ok {
-				floats.Add(steady, linalg.Apply(along, move))
+			for range 2 { // a slow pole puts the first steady state far out, and the first move then cancels its digits
+				residual := linalg.Apply(directions, linalg.Apply(measure, steady))
+				if move, ok := linalg.Particular(linalg.Product(directions, seen), residual); ok {
+					floats.Add(steady, linalg.Apply(along, move))
+				}
 			}
 		}
 		unseen := linalg.NullSpace(seen)

@@ -1,6 +1,8 @@
 package linalg
 
 import (
+	"math"
+
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
@@ -20,13 +22,24 @@ func OrthonormalRows(m mat.Matrix) *mat.Dense {
 	return FromRows(basis)
 }
 
-// SteadyStates returns a basis of the stacked (x, u) with x = Ax + Bu, as NullSpace does.
-func SteadyStates(a, b mat.Matrix) *mat.Dense {
+// integratorRounding is how far from 1 a change of units can round the pole of an integrator.
+const integratorRounding = 5e-16
+
+// SteadyEquations returns [A − I, B]. An entry of A − I that is only the rounding of 1 is zero.
+func SteadyEquations(a, b mat.Matrix) *mat.Dense {
 	n, _ := a.Dims()
 	var equations mat.Dense
 	equations.Augment(Sum(a, Scaled(-1, Identity(n))), b)
-	return NullSpace(&equations)
+	for i := range n {
+		if math.Abs(equations.At(i, i)) <= integratorRounding {
+			equations.Set(i, i, 0)
+		}
+	}
+	return &equations
 }
+
+// SteadyStates returns a basis of the stacked (x, u) with x = Ax + Bu, as NullSpace does.
+func SteadyStates(a, b mat.Matrix) *mat.Dense { return NullSpace(SteadyEquations(a, b)) }
 
 // Particular returns an x with m·x + constant = 0, or false if there is none.
 func Particular(m mat.Matrix, constant []float64) (x []float64, ok bool) {

@@ -1,0 +1,22 @@
+package tubempc
+
+import (
+	"fmt"
+	"math"
+	"testing"
+)
+
+// A slow pole puts one steady state of a drift very far out. The one that the cost asks for is x = (0, −3, 0).
+func TestADriftIsBalancedWhateverThePoleOfAnIntegratorRoundsTo(t *testing.T) {
+	for _, gap := range []float64{0, 1e-16, 1e-15, 1e-13, 1e-9} {
+		for _, limits := range [][2]float64{{-1, 1}, {400, 420}} {
+			p := must(Parse(fmt.Appendf(nil, `{"A": [[%.17g, 100, 0], [0, 1, 0.9], [0, 0, 1]], "B": "[0; 0.1; -0.03]", "N": 5,
+				"drift": [300, 0.2, -0.06], "C": "[0.3 0 -50]", "outputWeight": 1, "R": 1, "setpoint": 0,
+				"X": {"lower": [%g, -4, -1], "upper": [%g, -2, 1]}, "U": {"lower": -3, "upper": -1}}`, 1-gap, limits[0], limits[1])))
+			x, want := p.Origin().X, (limits[0]+limits[1])/2
+			if math.Abs(x[0]-want) > 1e-6 || math.Abs(x[1]+3) > 1e-6 {
+				t.Errorf("with a pole %g below 1 the origin is %v, want x1 = %g and x2 = -3", gap, x, want)
+			}
+		}
+	}
+}
