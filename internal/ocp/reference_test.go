@@ -4,12 +4,13 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/nearest"
-	"github.com/tubempc/tubempc/internal/qp"
 	"github.com/tubempc/tubempc/internal/riccati"
+	"github.com/tubempc/tubempc/internal/testqp"
 )
 
 func must[Value any](value Value, err error) Value {
@@ -142,124 +143,73 @@ type optimum struct {
 	active      int
 }
 
-// denseQP is a QP on z whose last entry is 1, so that every signal is a matrix times z.
-type denseQP struct {
-	size, used int
-	hessian    *mat.Dense
-	rows       [][]float64
-	offsets    []float64
-}
-
-// variables returns the next count entries of z.
-func (p *denseQP) variables(count int) *mat.Dense {
-	p.used += count
-	return linalg.Copy(linalg.Identity(p.size).Slice(p.used-count, p.used, 0, p.size))
-}
-
-func (p *denseQP) constant(v []float64) *mat.Dense {
-	signal := mat.NewDense(len(v), p.size, nil)
-	signal.SetCol(p.size-1, v)
-	return signal
-}
-
-func (p *denseQP) addCost(left, weight, right mat.Matrix) {
-	p.hessian.Add(p.hessian, linalg.Product(left.T(), weight, right))
-}
-
-// limit adds row·z ≤ bound. If it is soft, that is passed by a slack that costs its square over softness.
-func (p *denseQP) limit(row []float64, bound, softness float64) {
-	if softness > 0 {
-		slack := p.variables(1)
-		p.addCost(slack, linalg.Scaled(bound*bound/softness, linalg.Identity(1)), slack)
-		row = linalg.Minus(row, linalg.Times(bound, slack.RawRowView(0)))
-	}
-	p.rows = append(p.rows, row)
-	p.offsets = append(p.offsets, bound-row[p.size-1])
-}
-
-func minus(a, b mat.Matrix) *mat.Dense { return linalg.Sum(a, linalg.Scaled(-1, b)) }
-
-func stack(top, bottom *mat.Dense) *mat.Dense {
-	return linalg.FromRows(slices.Concat(linalg.Rows(top), linalg.Rows(bottom)))
-}
-
 // solve eliminates the states, and gives the rest to the dense solver.
 func (s *statement) solve(x []float64) (optimum, error) {
 	n, m := s.B.Dims()
 	horizon := len(s.stages) - 1
-	size := n + m + horizon*m + 1
+	slacks := 0
 	for _, stage := range s.stages {
-		for _, softness := range stage.softness {
-			if softness > 0 {
-				size++
-			}
-		}
+		slacks += floats.Count(func(softness float64) bool { return softness > 0 }, stage.softness)
 	}
-	p := &denseQP{size: size, hessian: mat.NewDense(size, size, nil)}
+	p := testqp.New(n + m + horizon*m + slacks)
 	var theta *mat.Dense
-	steady := mat.NewDense(n+m, size, nil)
+	steady := p.Constant(make([]float64, n+m))
 	if s.Steady != nil {
-		theta = p.variables(m)
+		theta = p.Variables(m)
 		steady = linalg.Product(s.Steady, theta)
-		miss := minus(theta, p.constant(s.target))
-		p.addCost(miss, linalg.Identity(m), miss)
+		miss := testqp.Minus(theta, p.Constant(s.target))
+		p.AddCost(miss, linalg.Identity(m), miss)
 		for i, normal := range s.SteadyLimits.Normals {
-			p.limit(linalg.Apply(theta.T(), normal), s.SteadyLimits.Offsets[i], 0)
+			p.Limit(theta, normal, s.SteadyLimits.Offsets[i], 0)
 		}
 	}
-	start := p.constant(x)
+	start := p.Constant(x)
 	if s.Z.Generators != nil {
-		start = p.variables(n)
-		for j, row := range linalg.Rows(minus(p.constant(linalg.Minus(x, s.Z.Center)), start)) {
-			p.limit(row, s.Z.Generators[j][j], 0)
-			p.limit(linalg.Times(-1, row), s.Z.Generators[j][j], 0)
+		start = p.Variables(n)
+		offCenter := testqp.Minus(p.Constant(linalg.Minus(x, s.Z.Center)), start)
+		for j, generator := range s.Z.Generators {
+			p.Limit(offCenter, linalg.Axis(n, j, 1), generator[j], 0)
+			p.Limit(offCenter, linalg.Axis(n, j, -1), generator[j], 0)
 		}
 	}
 	var plan *mat.Dense
-	state := minus(start, steady.Slice(0, n, 0, size))
+	state := testqp.Minus(start, linalg.FromRows(linalg.Rows(steady)[:n]))
 	for k, stage := range s.stages {
 		y, limited := state, state
 		if k < horizon {
-			y = stack(state, p.variables(m))
+			y = testqp.Stack(state, p.Variables(m))
 			limited = linalg.Sum(y, steady)
-			state = linalg.Sum(linalg.Product(stage.dynamics, y), p.constant(stage.affine))
+			state = linalg.Sum(linalg.Product(stage.dynamics, y), p.Constant(stage.affine))
 		} else if theta != nil {
-			limited = stack(state, theta)
+			limited = testqp.Stack(state, theta)
 		}
-		p.addCost(y, stage.weight, y)
-		p.addCost(p.constant(stage.linear), linalg.Scaled(2, linalg.Identity(len(stage.linear))), y)
+		p.AddCost(y, stage.weight, y)
+		p.AddCost(p.Constant(stage.linear), linalg.Scaled(2, linalg.Identity(len(stage.linear))), y)
 		for i, row := range linalg.Rows(stage.rows) {
 			if onGivenState := k == 0 && s.Z.Generators == nil && linalg.IsZero(row[n:]); !onGivenState {
-				p.limit(linalg.Apply(limited.T(), row), stage.bounds[i], stage.softness[i])
+				p.Limit(limited, row, stage.bounds[i], weightOf(stage.softness[i]))
 			}
 		}
 		if k == 0 {
 			plan = y
 		} else {
-			plan = stack(plan, y)
+			plan = testqp.Stack(plan, y)
 		}
 	}
-	z, active, err := p.solve()
+	found, err := p.Solve()
 	if err != nil {
 		return optimum{}, err
 	}
-	best := optimum{plan: linalg.Apply(plan, z), cost: linalg.Quadratic(p.hessian, z), active: active}
+	best := optimum{plan: found.Value(plan), cost: found.Cost, active: found.Active}
 	if theta != nil {
-		best.theta = linalg.Apply(theta, z)
+		best.theta = found.Value(theta)
 	}
 	return best, nil
 }
 
-func (p *denseQP) solve() (z []float64, active int, err error) {
-	full := linalg.Copy(linalg.Symmetric(p.hessian))
-	var rows [][]float64
-	for _, row := range p.rows {
-		rows = append(rows, row[:p.used])
+func weightOf(softness float64) float64 {
+	if softness == 0 {
+		return 0
 	}
-	hessian := linalg.Symmetric(full.Slice(0, p.used, 0, p.used))
-	result, err := qp.Solve(hessian, full.RawRowView(p.size - 1)[:p.used], rows, p.offsets)
-	z = make([]float64, p.size)
-	copy(z, result.Z)
-	z[p.size-1] = 1
-	return z, len(result.Active), err
+	return 1 / softness
 }

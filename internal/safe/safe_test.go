@@ -133,8 +133,10 @@ func TestWithinWEveryBudgetKeepsAPlanAndTheLimits(t *testing.T) {
 func TestOutsideWAStepHasAPlanOrNoneExists(t *testing.T) {
 	failed, replanned := 0, 0
 	eachDesign(t, func(designed *parts.Parts) error {
+		unlisted := *designed // as for a W with too many facets
+		unlisted.Setup.Disturbances = ocp.Halfspaces{}
 		for seed := range 60 {
-			r := newTrial(designed, safe.Options{Budget: budgets[seed%len(budgets)], Tolerant: true}, seed)
+			r := newTrial([]*parts.Parts{designed, designed, &unlisted}[seed%3], safe.Options{Budget: budgets[seed%len(budgets)], Tolerant: true}, seed)
 			fresh := plant.Must(safe.New(designed.Setup, safe.Options{}))
 			r.SetTarget(r.target())
 			for step := range 8 {
