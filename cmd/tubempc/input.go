@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"strconv"
 	"strings"
@@ -39,9 +40,9 @@ func loadProblem(name string) (tubempc.Problem, error) {
 
 // overrides are the flags that replace a part of the problem.
 type overrides struct {
-	start, tube, setpoint string
-	horizon               int
-	offsetFree            bool
+	start, tube, setpoint, scenario string
+	horizon                         int
+	offsetFree                      bool
 
 	setpointRows int // of the file that setpoint names
 }
@@ -59,7 +60,7 @@ func (o *overrides) addTube(cmd *cobra.Command) {
 }
 
 func (o *overrides) addSetpoint(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&o.setpoint, "setpoint", "", "where the outputs should go, such as --setpoint=1,0, or a CSV file (default: the problem's)")
+	cmd.Flags().StringVar(&o.setpoint, "setpoint", "", "where the outputs should go, such as --setpoint=1,0 or 1,null, or a CSV file (default: the problem's)")
 }
 
 func (o *overrides) problem(cmd *cobra.Command, name string) (p tubempc.Problem, err error) {
@@ -70,6 +71,9 @@ func (o *overrides) problem(cmd *cobra.Command, name string) (p tubempc.Problem,
 	}
 	if err == nil && flags.Changed("tube") {
 		p, err = o.withTube(p)
+	}
+	if err == nil && flags.Changed("scenario") {
+		p, err = o.withScenario(p)
 	}
 	if err == nil && (flags.Changed("setpoint") || o.offsetFree && !p.Tracks()) {
 		p, err = o.withSetpoints(p, flags.Changed("setpoint"))
@@ -99,15 +103,20 @@ func (o *overrides) withTube(p tubempc.Problem) (tubempc.Problem, error) {
 	return p, fmt.Errorf("--tube is %q; choose rigid or growing", o.tube)
 }
 
-// withSetpoints gives the problem those of the flag, or else the origin.
+// withSetpoints gives the problem those of the flag, or else its operating point. They replace a scenario's references.
 func (o *overrides) withSetpoints(p tubempc.Problem, given bool) (_ tubempc.Problem, err error) {
-	schedule := []tubempc.Setpoint{{Value: make([]float64, len(p.OutputLabels()))}}
+	schedule := []tubempc.Setpoint{{Value: p.Origin().Y}}
 	if given {
 		if schedule, o.setpointRows, err = readSetpoints(o.setpoint, p); err != nil {
 			return p, err
 		}
 	}
-	return p.With(func(s *tubempc.Spec) { s.Setpoints = schedule })
+	scenario := p.Scenario()
+	maps.DeleteFunc(scenario, func(symbol string, _ []float64) bool { return isReference(symbol) })
+	return p.With(func(s *tubempc.Spec) {
+		s.Setpoints = schedule
+		s.Scenario = scenario
+	})
 }
 
 func parseNumbers(flag, list string) (numbers []float64, err error) {
@@ -126,5 +135,6 @@ func (o *overrides) sets(cmd *cobra.Command, name string) (tubempc.TubeSets, err
 	if err != nil {
 		return tubempc.TubeSets{}, err
 	}
+	o.warnOfMissingSignals(cmd, p)
 	return patiently("sets", p.TubeSets)
 }

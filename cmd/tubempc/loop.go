@@ -26,8 +26,9 @@ func (l *loop) addFlags(cmd *cobra.Command, steps int, method tubempc.Method) {
 	l.addHorizon(cmd)
 	l.addTube(cmd)
 	l.addSetpoint(cmd)
+	l.addScenario(cmd)
 	flags := cmd.Flags()
-	flags.IntVar(&l.steps, "steps", steps, "the number of steps; with a CSV file as --noise, the default is its rows")
+	flags.IntVar(&l.steps, "steps", steps, "the number of steps; by default a run covers its scenario, or the rows of a CSV file as --noise")
 	flags.StringVar(&l.noise, "noise", "uniform", "none, uniform, vertex, worst, or a CSV file of disturbances")
 	flags.StringVar(&l.plant, "plant", "", "a problem file whose A and B are the real plant's, while the controller keeps its model")
 	flags.IntVar(&l.seed, "seed", 1, "the seed of the noise")
@@ -114,6 +115,9 @@ func (l *loop) otherPlant(p tubempc.Problem) (tubempc.Plant, error) {
 	n, m := p.Dims()
 	states, inputs := other.Dims()
 	switch own, its := p.Spec(), other.Spec(); {
+	case hidesStates(p) || hidesStates(other):
+		return nil, errors.New("--plant moves the problem's states with another A and B, " +
+			"but transfer functions name no states; give both plants by A, B and C")
 	case states != n || inputs != m:
 		return nil, fmt.Errorf("--plant: B of %s is %d×%d, but the problem's is %d×%d; give it the problem's states and inputs", l.plant, states, inputs, n, m)
 	case its.Delay != own.Delay:
@@ -136,6 +140,7 @@ func (l *loop) run(cmd *cobra.Command, problem string, stream func(table.Table) 
 	if err != nil {
 		return run, err
 	}
+	l.warnOfMissingSignals(cmd, p)
 	plant, err := l.otherPlant(p)
 	if err != nil {
 		return run, err
@@ -154,7 +159,7 @@ func (l *loop) run(cmd *cobra.Command, problem string, stream func(table.Table) 
 		return run, withFlags(err)
 	}
 	if !cmd.Flags().Changed("steps") && noise.Len() == 0 {
-		l.steps = max(l.steps, l.setpointRows)
+		l.steps = max(l.steps, l.setpointRows, scenarioSteps(p.Scenario()))
 	}
 	simulation := tubempc.Simulation{Start: p.Start(), Steps: l.steps, Noise: noise, Plant: plant, Stream: stream}
 	finish = func() {}
@@ -178,6 +183,10 @@ func (l *loop) warn(cmd *cobra.Command, run tubempc.Trajectory) {
 		cmd.PrintErrf("tubempc: the plant's mismatch, with the noise, left W at %d of %d steps (%s); no guarantee covers the steps after them\n", len(outside), run.Len(), stepRanges(outside))
 	case len(outside) > 0:
 		cmd.PrintErrf("tubempc: %d of the recorded disturbances lie outside W, the first in data row %d; no guarantee covers the steps after them\n", len(outside), outside[0]+1)
+	}
+	if outside := run.ForecastOutside(); len(outside) > 0 {
+		cmd.PrintErrf("tubempc: the forecast of d left the bounds of measuredDisturbance at %d of %d steps (%s); "+
+			"no guarantee covers the steps after them\n", len(outside), run.Len(), stepRanges(outside))
 	}
 	if run.Len() == 0 || run.Err() != nil {
 		return

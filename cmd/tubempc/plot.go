@@ -108,13 +108,15 @@ func plottedSignals(p tubempc.Problem) []signalKind {
 	spec := p.Spec()
 	var kinds []signalKind
 	states := signalKind{name: "states", count: n, draw: figure.State}
-	if spec.C != nil || spec.D != nil || p.Tracks() {
+	if hasOwnOutputs(p) || p.Tracks() {
 		kinds = append(kinds, signalKind{name: "outputs", count: len(p.OutputLabels()), draw: figure.Output})
 		if p.Measurement() == nil { // else the plot of a state adds its estimate
 			states.omitted = statesAmongOutputs(p)
 		}
 	}
-	kinds = append(kinds, states)
+	if !hidesStates(p) {
+		kinds = append(kinds, states)
+	}
 	kinds = append(kinds, signalKind{name: "inputs", count: m, draw: figure.Input})
 	if spec.DU.Dim() != 0 {
 		kinds = append(kinds, signalKind{name: "rates", count: m, draw: figure.InputRate})
@@ -127,10 +129,17 @@ func statesAmongOutputs(p tubempc.Problem) map[int]bool {
 	n, _ := p.Dims()
 	c, d := p.Outputs()
 	found := map[int]bool{}
+	origin := p.Origin()
+	if p.Spec().Dd != nil {
+		return found
+	}
 	for i := range min(len(p.OutputLabels()), maxPlotted) {
 		row := mat.Row(nil, i, c)
 		state := slices.Index(row, 1)
-		if state >= 0 && slices.Equal(row, linalg.Axis(n, state, 1)) && linalg.IsZero(mat.Row(nil, i, d)) {
+		if state < 0 || origin.Y[i] != origin.X[state] {
+			continue
+		}
+		if slices.Equal(row, linalg.Axis(n, state, 1)) && linalg.IsZero(mat.Row(nil, i, d)) {
 			found[state] = true
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -21,9 +22,12 @@ const samePeriod = 0.01
 var setpointCures = strings.NewReplacer(", or leave the cell empty if the value is missing", "",
 	"leave the cell empty if the value is missing", "give a finite number", "every state and input must be logged", "give a setpoint for every output")
 
+// untracked matches the entry of an output that has no setpoint.
+var untracked = regexp.MustCompile(`(?i)\b(null|none)\b`)
+
 // readSetpoints reads the value of --setpoint: numbers, or the name of a CSV file. It also returns the number of rows.
 func readSetpoints(value string, p tubempc.Problem) (schedule []tubempc.Setpoint, rows int, err error) {
-	if r, err := parseNumbers("setpoint", value); err == nil {
+	if r, err := parseNumbers("setpoint", untracked.ReplaceAllString(value, "NaN")); err == nil {
 		return []tubempc.Setpoint{{Value: r}}, 1, nil
 	}
 	data, err := store.ReadFile(value, csvfile.MaxBytes)
@@ -49,7 +53,7 @@ func parseSetpoints(data []byte, p tubempc.Problem) (schedule []tubempc.Setpoint
 	}
 	spec, outputs := p.Spec(), len(p.OutputLabels())
 	values := csvfile.Vector{Symbol: "r", Len: outputs, Names: spec.OutputNames, Units: spec.OutputUnits}
-	if spec.C == nil && spec.D == nil && len(values.Names)+len(values.Units) == 0 {
+	if !hasOwnOutputs(p) && len(values.Names)+len(values.Units) == 0 {
 		values.Names, values.Units = spec.StateNames, spec.StateUnits
 	}
 	log, err := csvfile.ParseLog(data, values)

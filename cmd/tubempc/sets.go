@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -35,6 +36,16 @@ type setsJSON struct {
 	Limits   []limitJSON    `json:"limits"`
 	// WholeTerminal is absent if there is no terminal set.
 	WholeTerminal *terminalJSON `json:"wholeTerminal,omitempty"`
+	// Origin is absent if it is zero.
+	Origin *originJSON `json:"origin,omitempty"`
+}
+
+// originJSON is the steady state that the gains, the tube and P act on deviations from.
+type originJSON struct {
+	X []float64 `json:"x"`
+	U []float64 `json:"u"`
+	Y []float64 `json:"y"`
+	D []float64 `json:"d,omitempty"`
 }
 
 // terminalJSON is what TubeSets.WholeTerminal returns, with a name for each variable.
@@ -73,6 +84,7 @@ type limitJSON struct {
 	Offset float64   `json:"offset"`
 	Margin float64   `json:"margin"`
 	Label  string    `json:"label"`
+	Soft   float64   `json:"soft,omitempty"`
 }
 
 func describeSets(sets tubempc.TubeSets) (setsJSON, error) {
@@ -81,9 +93,12 @@ func describeSets(sets tubempc.TubeSets) (setsJSON, error) {
 	if gain := sets.L(); gain != nil {
 		out.L = linalg.Rows(gain)
 	}
+	if origin := sets.Problem().Origin(); !linalg.IsZero(slices.Concat(origin.X, origin.U, origin.Y, origin.D)) {
+		out.Origin = (*originJSON)(&origin)
+	}
 	out.Limits = []limitJSON{}
 	for _, l := range sets.Limits() {
-		out.Limits = append(out.Limits, limitJSON{l.Set, l.Normal, l.Offset, l.Margin, l.Label})
+		out.Limits = append(out.Limits, limitJSON{l.Set, l.Normal, l.Offset, l.Margin, l.Label, l.Soft})
 	}
 	var faults [5]error
 	out.States, faults[0] = halfspacesOf(sets.States())

@@ -26,6 +26,7 @@ If the last setpoint comes after the default number of steps, the run goes on fo
 		Example: "  tubempc simulate paper --noise=vertex --seed=3\n  tubempc simulate wall --controller=paper --noise=none\n  tubempc simulate plant.json --noise=gusts.csv --csv\n" +
 			"  tubempc simulate paper --setpoint=3,0 --offset-free\n" +
 			"  tubempc simulate plant.json --plant=heavy.json --recover\n" +
+			"  tubempc simulate building --scenario=week.csv\n" +
 			"  tubempc simulate afti-16 --plot=run.pdf",
 		Args: oneProblem,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -63,7 +64,7 @@ const latestSetpoint = 10_000
 func reachLastSetpoint(cmd *cobra.Command, l *loop, problem string) {
 	_, err := os.Stat(l.noise)
 	recorded := err == nil // a file of disturbances gives the length
-	if cmd.Flags().Changed("steps") || recorded || isPipe(problem) || isPipe(l.setpoint) {
+	if cmd.Flags().Changed("steps") || recorded || slices.ContainsFunc([]string{problem, l.setpoint, l.scenario}, isPipe) {
 		return
 	}
 	p, err := l.problem(cmd, problem)
@@ -76,7 +77,7 @@ func reachLastSetpoint(cmd *cobra.Command, l *loop, problem string) {
 	}
 	// A file with a row for each step gives the length itself.
 	last := schedule[len(schedule)-1].Step
-	if last >= max(l.steps, l.setpointRows) && last <= latestSetpoint {
+	if last >= max(l.steps, l.setpointRows, scenarioSteps(p.Scenario())) && last <= latestSetpoint {
 		l.steps += last
 		cmd.PrintErrf("tubempc: the default is %d steps here, to follow the setpoint of step %d; "+
 			"give fewer or more --steps to change that\n", l.steps, last)
@@ -91,9 +92,26 @@ func isPipe(path string) bool {
 
 // brief keeps the columns of a trajectory that people read.
 func brief(run tubempc.Trajectory) table.Table {
-	shown := []string{"step", "x", "xhat", "y", "r", "u", "route", "planned_cost", "margin"}
-	if spec := run.Controller().Sets().Problem().Spec(); spec.C == nil && spec.D == nil { // the outputs are the states
-		return fitted(pick(run.Table(), slices.Delete(shown, 3, 4)...), "step", "u", "route", "x", "r", "margin", "xhat", "planned_cost")
+	p := run.Controller().Sets().Problem()
+	shown := []string{"step", "x", "xhat", "y", "r", "d", "u", "route", "planned_cost", "margin", "soft_excess"}
+	ranked := []string{"step", "y", "r", "u", "route", "margin", "soft_excess", "d", "x", "xhat", "planned_cost"}
+	var hidden []string
+	switch {
+	case hidesStates(p):
+		hidden = []string{"x", "xhat"}
+	case !hasOwnOutputs(p):
+		hidden = []string{"y"}
+		ranked = []string{"step", "u", "route", "x", "r", "margin", "soft_excess", "d", "xhat", "planned_cost"}
 	}
-	return fitted(pick(run.Table(), shown...), "step", "y", "r", "u", "route", "margin", "x", "xhat", "planned_cost")
+	shown = slices.DeleteFunc(shown, func(symbol string) bool { return slices.Contains(hidden, symbol) })
+	return fitted(pick(run.Table(), shown...), ranked...)
+}
+
+// hidesStates reports whether the states are those of transfer functions, which mean nothing to the user.
+func hidesStates(p tubempc.Problem) bool { return p.Spec().Transfer != nil }
+
+// hasOwnOutputs reports whether the outputs are other than the states.
+func hasOwnOutputs(p tubempc.Problem) bool {
+	s := p.Spec()
+	return s.C != nil || s.D != nil || s.Dd != nil || s.Transfer != nil || s.OperatingPoint.Y != nil
 }

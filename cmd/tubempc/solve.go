@@ -54,6 +54,7 @@ func solveCommand() *cobra.Command {
 	o.addHorizon(cmd)
 	o.addTube(cmd)
 	o.addSetpoint(cmd)
+	o.addScenario(cmd)
 	f.addFlags(cmd, "the plan")
 	return cmd
 }
@@ -63,12 +64,20 @@ func describeMove(p tubempc.Problem, move tubempc.Move) string {
 	if move.Estimate != nil {
 		state = "the estimate x"
 	}
-	text := fmt.Sprintf("%v\n\nAt %s = %.6g apply u = %.6g. The plan costs %.8g.", fitted(move.Plan.Table(), "stage", "v", "q"), state, p.Start(), move.Input, move.Cost)
-	if delay := p.Spec().Delay; delay > 0 {
+	plan := fitted(move.Plan.Table(), "stage", "v", "q")
+	start := fmt.Sprintf("At %s = %.6g", state, p.Start())
+	steadyState := fmt.Sprintf("x = %.6g with ", move.Steady.State)
+	if hidesStates(p) {
+		plan = fitted(pick(move.Plan.Table(), "stage", "v"))
+		start = "From rest,"
+		steadyState = "with "
+	}
+	text := fmt.Sprintf("%v\n\n%s apply u = %.6g. The plan costs %.8g.", plan, start, move.Input, move.Cost)
+	if delay := p.Delay(); delay > 0 {
 		text += fmt.Sprintf("\nIt begins at step %d, when that input acts.", delay)
 	}
 	if s := move.Steady; p.Tracks() {
-		text += fmt.Sprintf("\nIt leads to the steady state x = %.6g with u = %.6g and y = %.6g.", s.State, s.Input, s.Output)
+		text += fmt.Sprintf("\nIt leads to the steady state %su = %.6g and y = %.6g.", steadyState, s.Input, s.Output)
 	}
 	return text
 }
