@@ -62,8 +62,8 @@ type generator struct {
 	*parts.Parts
 	Horizon   *ocp.Horizon // that of the Setup
 	ctrl      tubempc.Controller
-	record    tubempc.Trajectory // the self-test's loop
-	tree      tree               // only for Explicit
+	record    recording // the self-test's loop
+	tree      tree      // only for Explicit
 	precision precision
 	features  features
 	data      data
@@ -106,7 +106,7 @@ func (g *generator) restart(spec *formulate.Spec) error {
 	if g.ctrl.Method() == tubempc.Explicit {
 		g.tree = newTree(searchtree.Of(g.Law))
 	}
-	g.record, err = record(g.ctrl)
+	g.record, err = g.recordLoop()
 	return err
 }
 
@@ -114,10 +114,11 @@ func (g *generator) restart(spec *formulate.Spec) error {
 var solverFiles = []string{
 	"prelude.c", "vector.c",
 	"root.c", "polygon.c", "qr.c", "descent.c", "wolfe.c", "search.c", // the nearest point of Z
-	"horizon.c", "rows.c", "rollout.c", "decoupled.c", "constraints.c", // the QPs
+	"forecast.c",                                                                 // what the controller is told ahead
+	"horizon.c", "load.c", "rows.c", "rollout.c", "decoupled.c", "constraints.c", // the QPs
 	"workingset.c", "subproblem.c", "certificate.c", "careful.c", "activeset.c", // their solver
 	"piecewise.c", "aladin.c", // Algorithm 1
-	"plan.c", "safe.c", "paper.c", "lookup.c", // the controllers
+	"plan.c", "safe.c", "preview.c", "paper.c", "lookup.c", // the controllers
 	"signals.c", "engine.c", // the interface
 }
 
@@ -137,7 +138,7 @@ func (g *generator) code() (Code, error) {
 		"mpc.h":          g.withSizes(header),
 		"mpc.c":          source,
 		"mpc_selftest.c": selftest,
-		"mpc_mex.c":      g.features.resolve(embedded("mex.c")),
+		"mpc_mex.c":      g.withSignalNames(g.features.resolve(embedded("mex.c"))),
 		"mpc.py":         strings.Replace(g.features.resolve(embedded("mpc.py")), "@checksum", checksum(source), 1),
 		readmeFile:       g.readme(needs),
 	}

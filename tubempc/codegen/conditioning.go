@@ -20,6 +20,9 @@ const (
 	maxAmplification = 2e5
 	// maxFirstAmplification is that of the first step. At twice as much, the input of a random problem was 2% off.
 	maxFirstAmplification = 3e4
+	// maxSoftAmplification is that of any step with soft limits. Heavy weights make their rows nearly dependent,
+	// and the careful method is there for that.
+	maxSoftAmplification = 1e8
 	// maxFirstRowError is the share of its limit by which one rounding of each multiplier may move an active row in the
 	// first step. From twice as much on, the solver was seen to lose track of which rows are violated.
 	maxFirstRowError = 2e-2
@@ -34,6 +37,9 @@ func (g *generator) checkConditioning() error {
 		bound := maxAmplification
 		if step == 0 {
 			bound = maxFirstAmplification
+		}
+		if g.Horizon.Model.Soft {
+			bound = maxSoftAmplification
 		}
 		if !(c.amplification <= bound) {
 			return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: the limits that are "+
@@ -56,19 +62,23 @@ func (g *generator) conditionings() (list []conditioning) {
 	}
 	d, run := g.Diagram, g.record
 	running, qp := signals.New(d), ocp.NewQP(g.Horizon)
-	states, setpoints, noise := run.States(), run.Setpoints(), run.MeasurementNoise()
-	for t, u := range run.Inputs() {
-		measured := states[t]
-		if d.Observed() {
-			measured = linalg.Plus(linalg.Apply(g.Design.Cm, measured), noise[t])
-		}
+	for t, u := range run.inputs {
 		if g.Design.Tracking {
-			running.SetSetpoint(setpoints[t])
+			running.SetSetpoint(run.setpoints[t])
 		}
-		x, _ := running.PlanningState(measured) // the loop has taken this step
-		qp.SetTarget(running.Get(d.Target))
-		if d.LinearCost.Len > 0 {
+		if d.Preview != nil {
+			running.Tell(run.scenario.From(t, d.Preview.Steps))
+		}
+		x, _ := running.PlanningState(g.measurement(run, t)) // the loop has taken this step
+		switch {
+		case d.Preview != nil:
+			running.UseTold()
+			x, _ = running.AboutForecast()
+			running.Load(qp, false)
+		case d.LinearCost.Len > 0:
 			qp.SetLinearCosts(running.Get(d.LinearCost))
+		default:
+			qp.SetTarget(running.Get(d.Target))
 		}
 		qp.SetState(x)
 		qp.ColdStart()
@@ -88,6 +98,7 @@ func conditioningOf(qp *ocp.QP, result activeset.Result) conditioning {
 	nu := make([]float64, qp.Horizon().Start.InZ)
 	for slot, start := range starts {
 		floats.AddScaled(nu, multipliers[slot], start)
+		products[slot][slot] += qp.Softness(active[slot])
 	}
 	largest := floats.Dot(nu, nu) / result.Cost
 	_, inverse, ok := linalg.Root(linalg.FromRows(products))

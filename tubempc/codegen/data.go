@@ -114,6 +114,18 @@ func (d *data) reals(name, about string, rows ...[]float64) {
 	d.array("real", d.realBytes(), name, about, each(rows, literals))
 }
 
+// origins defines each value as a pair whose sum it is. In float, the second has what rounding takes off the first.
+func (d *data) origins(name, about string, values []float64) {
+	pair := func(value float64) []float64 {
+		if !d.single {
+			return []float64{value, 0}
+		}
+		rounded := float64(float32(value))
+		return []float64{rounded, value - rounded}
+	}
+	d.reals(name, about+", as a sum of two numbers.", each(values, pair)...)
+}
+
 // ints defines an array of the smallest type that holds the values.
 func (d *data) ints(name, about string, values []int) {
 	largest := 0

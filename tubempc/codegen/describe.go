@@ -20,6 +20,10 @@ func (g *generator) describe() {
 	g.describeRows()
 	g.describeSets()
 	g.describeSignals()
+	g.describeOrigin()
+	if g.features["PREVIEW"] {
+		g.describePreview()
+	}
 	if g.features["ALADIN"] {
 		g.describeStages()
 	}

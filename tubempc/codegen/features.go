@@ -35,6 +35,7 @@ func (g *generator) describeFeatures() {
 		"ONLY_SHIFTS": g.budget() == 0 && !iterates,
 		"RECOVER":     c.Recovers(),
 		"TRACKING":    w.Tracking,
+		"PREVIEW":     g.Diagram.Preview != nil,
 		"OBSERVER":    w.Observed(),
 		"EXACT_GUESS": g.ExactGuess,
 		"FIRST_GUESS": g.Guess != nil,
@@ -61,11 +62,13 @@ func (g *generator) describeFlags() {
 	d.flag("CAREFUL", "Whether the careful method takes over where rounding stalls the fast one.", f["CAREFUL"])
 	d.flag("EXACT_METHOD", "Whether a step fails unless its plan is certified optimal.", g.ctrl.Method() == tubempc.Exact)
 	d.flag("OBSERVER", "Whether there is an observer.", f["OBSERVER"])
+	d.flag("NOISELESS", "Whether no measurement is held against V.", g.Diagram.Noiseless)
+	d.flag("INVARIANT", "Whether the terminal set is invariant under the LQR law.", model.Invariant)
 	d.flag("UPDATED", "Whether the cost has linear terms, which change from step to step.", model.Updated)
 }
 
 func (g *generator) hasCenter() bool {
-	return g.features["TRACKING"] || g.features["RECOVER"] || !g.features["RIGID"]
+	return g.features["TRACKING"] || g.features["PREVIEW"] || g.features["RECOVER"] || !g.features["RIGID"]
 }
 
 // omitUnread empties the arrays that the controller names only behind a flag that is off.
@@ -76,6 +79,6 @@ func (g *generator) omitUnread() {
 	d.omitUnless(f["MONITOR"], "disturbance_normals", "disturbance_offsets")
 	d.omitUnless(g.recoveryHasOwnVariables(), "recovery_center", "recovery_basis")
 	d.omitUnless(!f["RIGID"], "first_cost_to_go")
-	d.omitUnless(f["TRACKING"], "tail_radii", "tail_on_theta")
+	d.omitUnless(g.Horizon.Model.Thetas > 0, "tail_radii", "tail_on_theta")
 	d.omitUnless(g.hasCenter(), "table_gradients")
 }

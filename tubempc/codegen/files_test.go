@@ -150,7 +150,7 @@ func TestOnlyWhatIsUsedIsWritten(t *testing.T) {
 		has, lacks string
 	}{
 		{paperCode(nil, Options{}), "walk( solve( step_safely(", "wolfe( project( search_tree( recover( mpc_set_setpoint #elif"},
-		{paperCode(growing, Options{Float: true}), "steer_from(", "walk( nearest( double"},
+		{paperCode(growing, Options{Float: true}), "follow(", "walk( nearest( double"},
 		{paperCode(near, Options{}, tubempc.Paper), "evaluate_map( solve_coupled(", "step_safely( roll_out("},
 		{paperCode(near, Options{}, tubempc.Explicit), "search_tree(", "solve( dynamics"},
 	} {

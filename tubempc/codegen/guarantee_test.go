@@ -5,12 +5,17 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/datasets"
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
@@ -153,12 +158,12 @@ func gusts(p tubempc.Problem, seed, steps int, factor float64) tubempc.Noise {
 func TestGustsOnASmallBudget(t *testing.T) {
 	undelayed := func(s *tubempc.Spec) { s.Delay = 0 }
 	for _, c := range []struct {
-		tube   tubempc.TubeKind
-		budget int
-	}{{tubempc.Growing, 0}, {tubempc.Growing, 1}, {tubempc.Rigid, 1}} {
+		tube           tubempc.TubeKind
+		budget, stages int
+	}{{tubempc.Growing, 0, 8}, {tubempc.Growing, 1, 2}, {tubempc.Rigid, 1, 3}} {
 		t.Run(fmt.Sprint(c.tube, "/", c.budget), func(t *testing.T) {
 			t.Parallel()
-			p := lopsided(c.tube, measuredState, undelayed)
+			p := lopsided(c.tube, measuredState, undelayed, func(s *tubempc.Spec) { s.N = c.stages })
 			ctrl := must(p.Controller(tubempc.Budget(c.budget), tubempc.Recover()))
 			program := generate(t, ctrl, false)
 			given := slices.DeleteFunc(slices.Clone(program.Design.Limits), func(l formulate.Limit) bool { return !l.OnGivenInput() })
@@ -172,9 +177,54 @@ func TestGustsOnASmallBudget(t *testing.T) {
 					seen[route] = true
 				}
 			}
+			for seed := range 4 { // just outside W at every step, and setpoints that jump
+				rows := must(tubempc.VertexNoise(seed).Sequence(p, 60))
+				strong := each(rows, func(w []float64) []float64 { return linalg.Times(1.8, w) })
+				program.matches(p.Start(), 60, tubempc.RecordedNoise(strong))
+
+				jumps := tubempc.Simulation{Start: p.Start(), Steps: 60, Noise: tubempc.VertexNoise(seed)}
+				for step := 0; step < 60; step += 2 + seed {
+					value := []float64{3 * math.Sin(float64(step*step))}
+					jumps.Setpoints = append(jumps.Setpoints, tubempc.Setpoint{Step: step, Value: value})
+				}
+				want := must(jumps.Run(ctrl))
+				got := program.keepsLimits(want)
+				lost := slices.Contains(got.results[1:], int(tubempc.Scratch))
+				// Rounding decides where a rough search in Z stops, and so what a rigid tube makes of its budget.
+				if lost || c.tube == tubempc.Growing && got.agreement(want, 1e-6) < want.Len() {
+					t.Errorf("with setpoints that jump the inputs are off by %.2g, and the routes are\n%v, want\n%d",
+						got.inputError(want, len(got.inputs)), got.results, want.Routes())
+				}
+			}
 			if !seen[int(tubempc.Scratch)] || !seen[int(tubempc.Shifted)] || !seen[int(tubempc.Recovered)] {
 				t.Errorf("the gusts give only the routes %v", seen)
 			}
 		})
+	}
+}
+
+// No weights may prove that a state with a plan has none, and a solve that stalls there must not start recovery.
+func TestOnlyACertificateStartsRecovery(t *testing.T) {
+	t.Parallel()
+	need(t, "cc")
+	ctrl := must(datasets.Paper().Controller(tubempc.Recover()))
+	code := must(Generate(ctrl, Options{}))
+	dir := written(t, code)
+	stalling := regexp.MustCompile(`#define CHANGES \d+`).ReplaceAllString(code.files["mpc.c"], "#define CHANGES 0")
+	if err := os.WriteFile(filepath.Join(dir, "mpc.c"), []byte(stalling), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	run(t, dir, "cc", append(slices.Clone(strict), "-I.", must(filepath.Abs("testdata/certificate.c")), "-lm", "-o", "try")...)
+
+	// The speed has its limit at 2, of which the tube takes 0.25.
+	for speed, hasPlan := range map[float64]bool{-2: true, 1.9: true, 2.1: false} {
+		if route := must(ctrl.Solve([]float64{-7, speed})).Route; (route != tubempc.Recovered) != hasPlan {
+			t.Fatalf("at a speed of %v, Go takes the route %v", speed, route)
+		}
+		var proofs, result int
+		must(fmt.Fscan(strings.NewReader(run(t, dir, "./try", "-7", fmt.Sprint(speed))), &proofs, &result))
+		if hasPlan != (proofs == 0) || hasPlan && result != numerical {
+			t.Errorf("at a speed of %v there are %d proofs, and a solve that stalls gives %d", speed, proofs, result)
+		}
 	}
 }

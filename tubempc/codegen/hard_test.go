@@ -115,6 +115,13 @@ func TestTheObserverComesBack(t *testing.T) {
 	p := lopsided(tubempc.Growing, func(s *tubempc.Spec) { s.Setpoints = []tubempc.Setpoint{{Value: []float64{0.3}}} })
 	for float, tolerance := range map[bool]float64{false: 1e-6, true: 0.02} {
 		program := generate(t, must(p.Controller(tubempc.Recover(), tubempc.OffsetFree())), float)
+		// Noise at a corner of V is no outlier, though V is lopsided. One just past the box of the innovations is.
+		box := program.Diagram.Innovations
+		for _, edge := range []float64{box.Lower[0], box.Upper[0]} {
+			for _, share := range []float64{0.97, 1.03} {
+				program.sensed(p.Start(), []float64{0, 0, share * edge, 0, 0, 0}, tolerance)
+			}
+		}
 		glitch := make([]float64, 60)
 		glitch[20] = 1000
 		x, results := program.sensed(p.Start(), glitch, tolerance)

@@ -156,16 +156,18 @@ func (p *program) call(command rune, values ...float64) int {
 // loop is a closed loop around the C. It ends with the first error.
 type loop struct {
 	results         []int
-	inputs, signals [][]float64 // the signals are those of signalRow
+	inputs, signals [][]float64 // the signals are those of signalRow, as deviations
 }
 
 // follow closes the loop on the model, in double, with the start, disturbances and setpoints of a simulation.
 func (p *program) follow(like tubempc.Trajectory) (l loop) {
-	problem, w := like.Controller().Sets().Problem(), p.Design
-	x, plant, noise, setpoints := like.States()[0], problem.Plant(), like.MeasurementNoise(), like.Setpoints()
+	w, origin := p.Design, p.Design.Origin
+	noise, setpoints := like.MeasurementNoise(), like.Setpoints()
+	x := linalg.Minus(like.States()[0], origin.State)
 	given := slices.Repeat([][]float64{padded(w.U0, p.Diagram.Input.Len)}, w.Delay+1)
-	if p.call('i'); w.Observed() {
-		p.call('e', x...)
+	p.call('i')
+	if w.Observed() {
+		p.call('e', like.States()[0]...)
 	}
 	for t, disturbance := range like.Disturbances() {
 		measured := x
@@ -175,13 +177,15 @@ func (p *program) follow(like tubempc.Trajectory) (l loop) {
 		if w.Tracking && p.call('r', setpoints[t]...) < 0 {
 			p.t.Fatalf("the setpoint %v is refused", setpoints[t])
 		}
-		if l.results = append(l.results, p.call('s', measured...)); l.results[t] < 0 {
+		l.results = append(l.results, p.call('s', linalg.Plus(measured, origin.Measured)...))
+		if l.results[t] < 0 {
 			break
 		}
-		given = append(given, p.u)
+		given = append(given, linalg.Minus(p.u, origin.Input))
 		acting := given[t+1]
-		l.inputs, l.signals = append(l.inputs, p.u), append(l.signals, slices.Concat(x, acting, given[len(given)-2], p.u))
-		x = linalg.Plus(plant(x, acting), disturbance)
+		l.inputs = append(l.inputs, p.u)
+		l.signals = append(l.signals, slices.Concat(x, acting, given[len(given)-2], given[len(given)-1]))
+		x = linalg.Plus(p.predicted(x, acting), disturbance)
 	}
 	return l
 }
@@ -262,7 +266,7 @@ func (p *program) keepsLimits(like tubempc.Trajectory) loop {
 	if len(got.inputs) < like.Len() {
 		p.t.Errorf("a step fails: %v", got.results)
 	}
-	p.check(got, p.precision.limits)
+	p.check(got, p.fixedLimits(p.precision.limits))
 	return got
 }
 

@@ -206,7 +206,7 @@ func TestRecovery(t *testing.T) {
 }
 
 // The errors of mpc.h.
-const invalid, infeasible = -1, -2
+const invalid, infeasible, numerical = -1, -2, -4
 
 func TestErrorsLeaveTheState(t *testing.T) {
 	t.Parallel()

@@ -4,9 +4,13 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -86,6 +90,9 @@ func (g *generator) vectors() []vector {
 		for i := range g.Diagram.Measured.Len {
 			list[0].labels = append(list[0].labels, fmt.Sprintf("row %d of Cm x", i+1))
 		}
+		if mat.Equal(w.Cm, w.C) && w.D.Norm(1) == 0 || p.Spec().Transfer != nil {
+			list[0].labels = p.OutputLabels()
+		}
 		list = append(list, vector{"PLANT", "x", p.StateLabels()})
 	}
 	return list
@@ -109,10 +116,49 @@ func (g *generator) withLabels(text string) string {
 		c += fmt.Sprintf("#define %s_%s %d\n", strings.ToUpper(g.Name), v.macro, len(v.labels))
 		python += fmt.Sprintf("%s = %d\n", v.macro, len(v.labels))
 	}
+	if g.Diagram.Preview != nil {
+		inC, inPython, inTable := g.signalLabels()
+		c += inC
+		python += inPython
+		table += inTable
+	}
 	python += "\nREAL = ctypes.c_" + g.realName()
 	markers := strings.NewReplacer("/* @interface */\n", c, "# @interface", python,
 		"@real", g.realName(), "@about", about, "@entries", table)
 	return markers.Replace(text)
+}
+
+// signalLabels lists the signals that can be told ahead, for the header, for Python and for the README.
+func (g *generator) signalLabels() (c, python, table string) {
+	prefix, steps := strings.ToUpper(g.Name), g.Diagram.Preview.Steps
+	c = fmt.Sprintf("\n/* The signals that can be told ahead, and the most values of each. */\n"+
+		"#define %s_FORECAST_STEPS %d\n", prefix, steps)
+	python = fmt.Sprintf("\nFORECAST_STEPS = %d\nSIGNALS = {\n", steps)
+	table = fmt.Sprintf("\n\nBefore any step, `%s_set_forecast` takes up to %d values of each of these signals. "+
+		"Until then it has those that the problem's scenario begins with.\n\n| In C | In Python and MATLAB |\n|---|---|", g.Name, steps)
+	for i, column := range g.columns() {
+		macro := prefix + "_SIGNAL_" + strings.ToUpper(strings.ReplaceAll(column.Name, ".", "_"))
+		about := harmless(strings.Join(column.Aliases, ", "))
+		c += fmt.Sprintf("#define %s %d", macro, i)
+		python += fmt.Sprintf("    %q: %d,", column.Name, i)
+		table += fmt.Sprintf("\n| `%s` | `%s`", macro, column.Name)
+		if about != "" {
+			c += " /* " + about + " */"
+			python += "  # " + about
+			table += " (" + about + ")"
+		}
+		c += "\n"
+		python += "\n"
+		table += " |"
+	}
+	return c, python + "}\n", table
+}
+
+// withSignalNames gives the MEX gateway the names of those signals.
+func (g *generator) withSignalNames(text string) string {
+	names := each(g.columns(), func(c signals.Column) string { return strconv.Quote(c.Name) })
+	definition := "static const char *const signal_names[] = {\n    " + strings.Join(names, ",\n    ") + "\n};"
+	return strings.Replace(text, "/* @signals */", definition, 1)
 }
 
 func (g *generator) realName() string {

@@ -105,6 +105,10 @@ func (g *generator) work() (step, start work) {
 	n, stage, stages := count("STATES"), count("STAGE")+count("THETAS"), count("HORIZON")
 	sweep := stages*stage*(4*stage+count("STAGE_ROWS")) + (count("TERMINAL_ROWS")+count("TAIL_ROWS")+count("STEADY_ROWS"))*stage
 	step.products = 4*stage*(stage+count("DELAY_STEPS")*count("INPUTS")) + count("GIVEN_ROWS")*2*count("INPUTS")*(count("INPUTS")+1)
+	if g.features["PREVIEW"] { // to load two forecasts, and that of recovery
+		perStage := (stage + count("STAGE_ROWS")) * (count("OUTPUTS") + count("INPUTS") + 2*count("DISTURBANCES") + 2)
+		step.products += 3 * ((stages+count("DELAY_STEPS")+1)*perStage + 2*sweep)
+	}
 	if g.features["EXPLICIT"] {
 		step.products += float64(2*g.tree.depth+g.Diagram.Input.Len) * count("PARAMETERS")
 	}
@@ -131,10 +135,13 @@ func (g *generator) work() (step, start work) {
 	if start = step; g.features["ONLINE"] {
 		start = start.plus(solve(math.Inf(1), count("CHANGES"), "CAPACITY"), float64(1+boolInt(g.Float))) // float may try again, cold
 	}
+	if g.features["PREVIEW"] { // a forecast outside its bounds is tried to the end
+		start = start.plus(solve(math.Inf(1), count("CHANGES"), "CAPACITY"), 1)
+	}
 	if g.features["RECOVER"] {
 		start = start.plus(solve(count("BUDGET"), count("SOFT_CHANGES"), "SOFT_CAPACITY"), 1)
 	}
-	return step, work{}.plus(start, float64(1+boolInt(!g.Float))) // in double, a step that fails is tried again without the rounding of a float
+	return step, work{}.plus(start, float64(1+boolInt(!g.Float && !g.features["PREVIEW"]))) // in double, a step that fails is tried again without the rounding of a float
 }
 
 func bytesText(bytes int) string {

@@ -1,6 +1,7 @@
 package codegen
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -9,6 +10,8 @@ import (
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc"
 )
 
 // Rounding acts as one more disturbance, within a box that follows the size of the signals. The tube gain
@@ -22,6 +25,9 @@ const (
 	tubeRounding = 1.5e-6
 	// leastFeasible is the least tolerance of a row. The rounding of a sweep over many stages is not far below it.
 	leastFeasible = 1e-5
+	// singleOriginShare is how much the operating point counts among the terms of a step. A signal is rounded once
+	// at that magnitude, which the monitor forgives, and is a deviation from then on.
+	singleOriginShare = 0.25
 	// maxTerms bounds a sum over the steps of a loop's response. One that has not died away by then is refused.
 	maxTerms = 100_000
 )
@@ -68,7 +74,7 @@ const unreachableHeadroom = 16
 func (g *generator) reach() (r reach) {
 	w, model := g.Design, g.Horizon.Model
 	n, m, _ := w.Dims()
-	seen, allowed := slices.Concat(peaks(g.record.States(), n), peaks(g.record.Inputs(), m)), slices.Repeat([]float64{math.Inf(1)}, n+m)
+	seen, allowed := slices.Concat(peaks(g.record.states, n), peaks(g.record.inputs, m)), slices.Repeat([]float64{math.Inf(1)}, n+m)
 	// A state is also taken to get as far as where it alone would bring the loop to a limit.
 	for j, steepest := range peaks(underGain(model), model.States)[:n] {
 		if steepest > 0 {
@@ -80,7 +86,7 @@ func (g *generator) reach() (r reach) {
 	}
 	var limits ocp.Halfspaces
 	for _, l := range w.Limits {
-		if row := w.Row(l); linalg.IsZero(row[n:model.States]) { // a rate bounds no signal
+		if row := w.Row(l); linalg.IsZero(row[n:model.States]) && !l.IsSoft() { // a rate bounds no signal
 			limits.Append(slices.Concat(l.State, l.Input), l.Offset)
 		}
 	}
@@ -92,9 +98,13 @@ func (g *generator) reach() (r reach) {
 			}
 		}
 	}
+	if g.Diagram.Preview != nil { // a bound may move out
+		recorded := slices.Concat(peaks(g.record.states, n), peaks(g.record.inputs, m))
+		allowed = linalg.Times(leastHeadroom, peaks([][]float64{allowed, recorded}, n+m))
+	}
 	r.seen.signals, r.allowed.signals = seen, allowed
 	if w.Tracking {
-		given := peaks(each(g.ctrl.Sets().Problem().Spec().Setpoints, setpointValue), g.Diagram.Setpoint.Len)
+		given := g.largestSetpoints()
 		r.seen.setpoints, r.allowed.setpoints = absProduct(sideBySide(w.C, w.D), r.widened(1).signals), absProduct(sideBySide(w.C, w.D), allowed)
 		for i, v := range given {
 			r.seen.setpoints[i], r.allowed.setpoints[i] = max(r.seen.setpoints[i], v), max(unreachableHeadroom*r.allowed.setpoints[i], leastHeadroom*v)
@@ -103,11 +113,38 @@ func (g *generator) reach() (r reach) {
 	return r
 }
 
+// largestSetpoints returns the largest deviation of each output's setpoints and references in the problem.
+func (g *generator) largestSetpoints() []float64 {
+	p, origin := g.ctrl.Sets().Problem(), g.Design.Origin.Output
+	rows := each(p.Spec().Setpoints, func(s tubempc.Setpoint) []float64 { return g.withoutNaN(s.Value) })
+	largest := peaks(less(rows, origin), len(origin))
+	scenario := p.Scenario()
+	for i := range largest {
+		for _, value := range scenario[fmt.Sprint("r", i+1)] {
+			largest[i] = max(largest[i], math.Abs(value-origin[i]))
+		}
+	}
+	return largest
+}
+
+// largestDisturbances returns the largest deviation of each d in its range or in the scenario.
+func (g *generator) largestDisturbances() []float64 {
+	f := &g.Design.Forecast
+	largest := peaks([][]float64{f.Lower, f.Upper}, f.Disturbances())
+	for j, c := range g.columnsOf(signals.Disturbance) {
+		for _, value := range g.record.scenario[c.Name] {
+			largest[j] = max(largest[j], math.Abs(value-c.Origin))
+		}
+	}
+	return largest
+}
+
 // rounding is what float needs for signals within some ranges. Tolerances and margins are shares of the rows' scales.
 type rounding struct {
 	ranges          ranges
 	feasible, shift float64
 	shares          []float64 // the margin of each limit
+	touchingSize    float64   // see tolerances
 	innovation      []float64 // the error of each entry of the innovation
 	inputTerms      []float64 // the size of a sum for each input whose one rounding is within the box
 }
@@ -126,16 +163,32 @@ func (g *generator) rounding(within ranges) rounding {
 	} else if w.Tracking {
 		floats.Add(stage, absProduct(g.Diagram.Reference.Rows(), within.setpoints))
 	}
+	if w.Forecast.Bd != nil {
+		floats.Add(stage, absProduct(linalg.Rows(w.Rejection), g.largestDisturbances()))
+	}
 	floats.Add(stage[planned:], absProduct(linalg.Rows(model.LQR), stage)) // the terms of v = Kq + c
 
 	// The box, for the planning state and for the estimate.
-	step, estimate := linalg.Plus(stage[:planned], absProduct(model.Dynamics.Rows(), stage)), absProduct(sideBySide(w.A, w.B), within.signals)
+	origin := each(w.StageOrigin(), math.Abs)
+	terms := linalg.Plus(stage, linalg.Times(singleOriginShare, origin))
+	outer := linalg.Plus(within.signals, linalg.Times(singleOriginShare, slices.Concat(origin[:n], origin[planned:])))
+	step := linalg.Plus(terms[:planned], absProduct(model.Dynamics.Rows(), terms))
+	estimate := absProduct(sideBySide(w.A, w.B), outer)
 	predictor := linalg.Rows(w.Predictor())
-	if w.Delay > 0 {
-		floats.Add(step[:n], absProduct(predictor, slices.Concat(within.signals[:n], slices.Repeat(inputs, w.Delay))))
+	if w.Forecast.Bd != nil {
+		sizes := linalg.Plus(g.largestDisturbances(), linalg.Times(singleOriginShare, each(w.Origin.Disturbance, math.Abs)))
+		pushed := absProduct(linalg.Rows(w.Forecast.Bd), sizes)
+		floats.Add(estimate, pushed)
+		floats.Add(step[:n], absProduct(predictor, padded(linalg.Times(float64(1+w.Delay), pushed), len(predictor[0]))))
 	}
+	if w.Delay > 0 {
+		floats.Add(step[:n], absProduct(predictor, slices.Concat(outer[:n], slices.Repeat(outer[n:], w.Delay))))
+	}
+	var measured []float64
 	if w.Observed() {
-		floats.Add(estimate, absProduct(linalg.Rows(w.Observer.Gain), absProduct(linalg.Rows(w.Cm), within.signals)))
+		measured = absProduct(linalg.Rows(w.Cm), within.signals)
+		floats.AddScaled(measured, singleOriginShare, each(w.Origin.Measured, math.Abs))
+		floats.Add(estimate, absProduct(linalg.Rows(w.Observer.Gain), measured))
 		floats.Add(step[:n], absProduct(predictor, padded(estimate, len(predictor[0]))))
 	}
 
@@ -162,6 +215,12 @@ func (g *generator) rounding(within ranges) rounding {
 		r.shift += slices.Max(append(drift, 0))
 	}
 	r.shares, r.inputTerms = slices.Clone(drift[:len(w.Limits)]), linalg.Times(stepRounding/unitRounding/2, stage[planned:])
+	r.touchingSize = g.huge()
+	if model.FreeStart && g.Diagram.Preview != nil { // no price may widen the tube
+		r.touchingSize = min(r.touchingSize, math.Pow(outside/tubeRounding, 2)/h.Start.Z.Layout().Size)
+	}
+	// The true signals are one rounding of the operating point away from those in the C. Saturation must allow for that.
+	floats.AddScaled(r.shares, unitRounding/saturationShare, absProduct(model.StageRows.Rows, origin))
 	if peak != nil {
 		floats.AddScaled(r.shares, outside, peak[:len(r.shares)])
 	}
@@ -170,13 +229,18 @@ func (g *generator) rounding(within ranges) rounding {
 		errorDynamics := linalg.Sum(w.A, linalg.Scaled(-1, linalg.Product(w.Observer.Gain, w.Cm)))
 		respond(onState, errorDynamics, estimate, func(_ *mat.Dense, terms []float64) { floats.AddScaled(r.shares, stepRounding, terms) })
 		measure := linalg.Rows(w.Cm)
-		r.innovation = linalg.Times(stepRounding, absProduct(measure, within.signals))
+		r.innovation = linalg.Times(stepRounding, measured)
 		respond(measure, errorDynamics, estimate, func(_ *mat.Dense, terms []float64) {
 			floats.AddScaled(r.innovation, stepRounding, terms)
 		})
 	}
 	floats.AddConst(r.shift, r.shares)
 	floats.Scale(1/(1-saturationShare), r.shares)
+	for i, l := range w.Limits {
+		if l.IsSoft() {
+			r.shares[i] = 0
+		}
+	}
 	return r
 }
 

@@ -1,7 +1,6 @@
 package codegen
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -10,29 +9,6 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 )
 
-// The recorded loop is long enough to leave the limits behind, and short enough for a small flash.
-const (
-	recordedSteps     = 40
-	stepsPerSetpoint  = 30
-	recordedSetpoints = 4
-)
-
-// record closes the loop under corner disturbances. It keeps the steps before one that fails, as those of Paper may.
-func record(ctrl tubempc.Controller) (tubempc.Trajectory, error) {
-	p := ctrl.Sets().Problem()
-	n, _ := p.Dims()
-	setpoints := p.Spec().Setpoints
-	setpoints = setpoints[:min(len(setpoints), recordedSetpoints)]
-	for i := range setpoints {
-		setpoints[i].Step = i * stepsPerSetpoint
-	}
-	run, err := tubempc.Simulation{Start: padded(p.Start(), n), Steps: max(recordedSteps, len(setpoints)*stepsPerSetpoint), Noise: tubempc.VertexNoise(1), Setpoints: setpoints}.Run(ctrl)
-	if run.Len() == 0 {
-		return run, fmt.Errorf("the self-test cannot be recorded from the problem's start: %w", err)
-	}
-	return run, nil
-}
-
 // An input agrees with the recorded one within these shares of its largest value. Each is above what rounding leaves in the worst loops that are accepted.
 const (
 	doubleAgreement = 1e-6
@@ -40,45 +16,54 @@ const (
 )
 
 func (g *generator) describeRecord() {
-	d, run, steps := &g.data, g.record, g.record.Len()
-	if broken := run.Broken(); len(broken) > 0 && g.ctrl.Method() == tubempc.Paper { // a loop that diverges magnifies rounding
-		steps = max(broken[0], 1)
+	d, run, steps := &g.data, g.record, len(g.record.inputs)
+	if g.ctrl.Method() == tubempc.Paper { // a loop that diverges magnifies rounding
+		steps = max(run.unbroken, 1)
 	}
 	// Where a solve was cut short or had soft rows, other rounding may take another way to another safe input.
 	compared, agreement := steps, doubleAgreement
 	open := func(r tubempc.Route) bool {
 		return r == tubempc.Improved || r == tubempc.Recovered || r == tubempc.Shifted && !g.features["ONLY_SHIFTS"]
 	}
-	if first := slices.IndexFunc(run.Routes(), open); first >= 0 {
+	if first := slices.IndexFunc(run.routes, open); first >= 0 {
 		compared = min(first, steps)
 	}
 	if g.Float {
 		agreement = singleAgreement
 	}
-	sizes := peaks(run.Inputs()[:steps], g.Diagram.Input.Len)
+	sizes := peaks(run.inputs[:steps], g.Diagram.Input.Len)
 	floor := agreement * slices.Max(sizes) // for an input that stays at zero but for rounding
 	d.count("STEPS", "The steps of the recorded loop.", steps)
 	d.count("COMPARED_STEPS", "Those in which the input must be the recorded one.", compared)
-	d.reals("input_tolerances", "How far each input may be from that.", each(sizes, func(size float64) float64 { return agreement * max(size, floor) }))
+	for i, origin := range g.Design.Origin.Input {
+		sizes[i] = agreement*max(sizes[i], floor) + g.precision.testRounding*math.Abs(origin)
+	}
+	d.reals("input_tolerances", "How far each input may be from that.", sizes)
 	d.reals("recorded_dynamics", "[A B] of the plant.", sideBySide(g.Design.A, g.Design.B)...)
 	d.reals("first_input", "The input before the first step.", padded(g.Design.U0, g.Diagram.Input.Len))
 	if g.Design.Observed() {
 		d.reals("measure", "Cm, which gives the measurement of a state.", linalg.Rows(g.Design.Cm)...)
 	}
-	d.reals("recorded_start", "The first state.", run.States()[0])
+	d.reals("recorded_start", "The first state.", run.states[0])
 	for _, signal := range []struct {
 		name, about string
 		rows        [][]float64
 	}{
-		{"inputs", "input", run.Inputs()}, {"disturbances", "disturbance", run.Disturbances()},
-		{"noise", "measurement noise", run.MeasurementNoise()}, {"setpoints", "setpoint", run.Setpoints()},
+		{"inputs", "input", run.inputs},
+		{"disturbances", "disturbance", g.pushes(run)},
+		{"noise", "measurement noise", run.noise},
+		{"setpoints", "setpoint", run.setpoints},
 	} {
 		d.reals("recorded_"+signal.name, "The "+signal.about+" of each step.", signal.rows[:min(steps, len(signal.rows))]...)
 	}
+	g.describeRecordedForecasts(steps)
 
-	kept := keptSteps(run)
+	kept := run.unbroken
+	if first := slices.Index(run.routes, tubempc.Recovered); first >= 0 {
+		kept = min(kept, first)
+	}
 	d.count("KEPT_STEPS", "Those in which Go has a plan and keeps the limits.", kept)
-	limits := g.precision.limits
+	limits := g.fixedLimits(g.precision.limits)
 	if kept == 0 {
 		limits = nil
 	}
@@ -89,16 +74,18 @@ func (g *generator) describeRecord() {
 	})))
 }
 
-// keptSteps counts the steps before the first that breaks a limit or is one of recovery.
-func keptSteps(run tubempc.Trajectory) int {
-	kept := run.Len()
-	if broken := run.Broken(); len(broken) > 0 {
-		kept = min(kept, broken[0])
+func (g *generator) describeRecordedForecasts(steps int) {
+	var told []int
+	var values [][]float64
+	for i, c := range g.columns() {
+		if g.record.scenario[c.Name] != nil {
+			told = append(told, i)
+			values = append(values, g.record.scenario.From(0, steps+g.Diagram.Preview.Steps)[c.Name])
+		}
 	}
-	if first := slices.Index(run.Routes(), tubempc.Recovered); first >= 0 {
-		kept = min(kept, first)
-	}
-	return kept
+	g.data.count("RECORDED_COLUMNS", "The signals that the controller is told ahead.", len(told))
+	g.data.ints("recorded_columns", "Their numbers.", told)
+	g.data.reals("recorded_forecasts", "The values of each.", values...)
 }
 
 // peaks returns the largest magnitude in each column.
@@ -113,8 +100,6 @@ func peaks(rows [][]float64, columns int) []float64 {
 }
 
 // largestTerms bounds the terms of a limit's left side in a loop.
-func largestTerms(l formulate.Limit, run tubempc.Trajectory) float64 {
-	return absProduct([][]float64{slices.Concat(l.State, l.Input)}, slices.Concat(peaks(run.States(), len(l.State)), peaks(run.Inputs(), len(l.Input))))[0]
+func largestTerms(l formulate.Limit, run recording) float64 {
+	return absProduct([][]float64{slices.Concat(l.State, l.Input)}, slices.Concat(peaks(run.states, len(l.State)), peaks(run.inputs, len(l.Input))))[0]
 }
-
-func setpointValue(s tubempc.Setpoint) []float64 { return s.Value }

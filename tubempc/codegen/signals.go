@@ -2,6 +2,7 @@ package codegen
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -9,6 +10,7 @@ import (
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
+	"github.com/tubempc/tubempc/internal/safe"
 	"github.com/tubempc/tubempc/internal/signals"
 )
 
@@ -16,7 +18,8 @@ import (
 func (g *generator) describeSignals() {
 	d, diagram := &g.data, g.Diagram
 	d.count("SIGNALS", "The entries of the signal vector.", len(diagram.Initial))
-	d.reals("initial_signals", "The signal vector before the first step.", diagram.Initial)
+	initial := signals.New(diagram).Get(signals.Span{Len: len(diagram.Initial)})
+	d.reals("initial_signals", "The signal vector before the first step.", initial)
 	d.count("FILTER", "The entries of the observer's state.", diagram.Unread.Len)
 	for _, s := range []struct {
 		name, about string
@@ -46,6 +49,25 @@ func (g *generator) describeSignals() {
 	g.describeInnovations()
 	g.describeSetpointLimits()
 	g.describeCheckedLimits()
+}
+
+// describeOrigin defines the operating point. All else in the C is a deviation from it.
+func (g *generator) describeOrigin() {
+	d, origin := &g.data, g.Design.Origin
+	d.flag("HAS_ORIGIN", "Whether the operating point is other than zero.", g.Diagram.Shifted)
+	d.origins("measured_origin", "The measurement at the operating point", origin.Measured)
+	d.origins("state_origin", "The state there", origin.State)
+	d.origins("input_origin", "The input there", origin.Input)
+	d.origins("output_origin", "The output there", origin.Output)
+
+	share := safe.OriginShare
+	if g.Float {
+		share = singleOriginShare
+	}
+	sizes := each(g.Design.StageOrigin(), math.Abs)
+	terms := absProduct(g.Horizon.Model.Dynamics.Rows(), sizes)
+	d.reals("origin_terms", "What its rounding adds to the terms of a disturbance.", linalg.Times(share, linalg.Plus(terms, sizes[:len(terms)])))
+	d.omitUnless(g.Diagram.Shifted, "measured_origin", "state_origin", "input_origin", "output_origin", "origin_terms")
 }
 
 // describeBlocks writes a list of blocks as a function. As calls they take less flash than a table with its interpreter.
@@ -98,6 +120,11 @@ func (g *generator) describeSetpointLimits() {
 		reference := g.Design.Reference()
 		rows = each(g.Horizon.Model.StageRows.Rows, func(a []float64) []float64 { return ocp.ThetaPart(reference, a) })
 	}
+	untracked := make([]int, g.Diagram.Setpoint.Len)
+	for i := range min(len(untracked), len(g.Design.Null)) {
+		untracked[i] = boolInt(g.Design.Null[i])
+	}
+	d.ints("untracked", "Marks the outputs whose setpoint is not read.", untracked)
 	d.reals("setpoint_rows", "The stage rows, as they see the steady state of a setpoint.", rows...)
 	d.reals("setpoint_ranges", "The largest setpoints that the limits were tightened for.", g.capped(g.precision.setpointRanges))
 }
@@ -117,12 +144,13 @@ func (g *generator) describeCheckedLimits() {
 
 	var onState ocp.Halfspaces
 	for _, l := range g.Design.Limits {
-		if linalg.IsZero(l.Input) {
+		if linalg.IsZero(l.Input) && !l.IsSoft() {
 			onState.Append(l.State, l.Offset)
 		}
 	}
 	d.count("STATE_LIMITS", "The user's limits on the state alone.", len(onState.Offsets))
 	d.reals("state_limits", "Those limits.", onState.Normals...)
+	d.reals("state_limit_origins", "Their terms at the operating point.", absProduct(onState.Normals, each(g.Design.Origin.State, math.Abs)))
 	d.reals("state_limit_offsets", "Their offsets.", g.capped(onState.Offsets))
 }
 

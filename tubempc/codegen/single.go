@@ -23,6 +23,7 @@ type precision struct {
 	share                          float64
 	stateRanges, setpointRanges    []float64
 	inputTerms, innovationRounding []float64
+	touchingSize                   float64
 }
 
 // doublePrecision returns the tolerances of packages activeset, safe and formulate.
@@ -89,6 +90,7 @@ func (g *generator) tighten() error {
 		setpointRanges:     r.ranges.setpoints,
 		inputTerms:         r.inputTerms,
 		innovationRounding: r.innovation,
+		touchingSize:       r.touchingSize,
 	}
 	form := g.Design.Spec
 	form.Limits = slices.Clone(limits)
@@ -97,7 +99,7 @@ func (g *generator) tighten() error {
 		if l.OnGivenInput() && l.Offset == 0 { // the loop must be able to rest on it, and saturation keeps it exactly
 			margin = 0
 		}
-		if form.Limits[i].Offset -= margin; l.OnGivenInput() {
+		if form.Limits[i].Offset -= margin; l.OnGivenInput() && !l.IsSoft() {
 			p.givenOffsets = append(p.givenOffsets, l.Offset-saturationShare*margin)
 		}
 		if margin > 0 && l.Offset == 0 && !form.Tracking {

@@ -26,13 +26,16 @@ const (
 	fourRoundings = 4 * unitRounding
 )
 
+// singleMagnitude is the largest number that float takes.
+const singleMagnitude = 1e12
+
 // singleMisses is the further rounds that refinement gets in float, whose errors jump about near the tolerance.
 const singleMisses = 7
 
 // tolerances lists them all. Those on which the limits depend come from p, which has tightened the limits for them.
 func tolerances(p precision) []tolerance {
 	return []tolerance{
-		{"MAX_MAGNITUDE", kernel.MaxMagnitude, 1e12,
+		{"MAX_MAGNITUDE", kernel.MaxMagnitude, singleMagnitude,
 			"Keeps the squares of a vector's entries, times any sane weight, from overflowing."},
 
 		{"FEASIBLE_TOLERANCE", activeset.FeasibleTolerance, p.feasible,
@@ -59,9 +62,9 @@ func tolerances(p precision) []tolerance {
 			"The inverse of the squared sine between a row and the others above which a point is always refined."},
 		{"ROUNDING_SHARE", 0, 0.25,
 			"The error of a working row, as a share of a violation, from which float refines before it adds a row."},
-		{"TOUCHING_SIZE", activeset.TouchingSize, activeset.TouchingSize,
+		{"TOUCHING_SIZE", activeset.TouchingSize, p.touchingSize,
 			"Caps the squared size of the data on which a point is judged to lie in Z, as a multiple of that of Z."},
-		{"FAR_FROM_SET", activeset.FarFromSet, activeset.FarFromSet,
+		{"FAR_FROM_SET", activeset.FarFromSet, min(activeset.FarFromSet, p.touchingSize),
 			"The squared size of the data, as a multiple of that of Z, past which a point is always refined."},
 
 		{"DEPENDENT_ROW", activeset.DependentRow, 2e-6,

@@ -122,7 +122,7 @@ static int ill_conditioned(const mpc_solver *w) {
             return 1;
         }
     }
-#if SEARCH && !SINGLE
+#if SEARCH
     if (has_set(w) && w->size > FAR_FROM_SET * set_sizes[w->set]) {
         return 1;
     }

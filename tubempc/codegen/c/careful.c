@@ -69,10 +69,14 @@ static int cut_along(mpc_solver *w, const real *normal) {
     scale(w->plane, -1, START);
     w->plane[START] = support_value(w->set, normal);
     if (SINGLE) {
-        width = SQRT(TOUCHING * w->size) * SQRT(dot(normal, normal, START)) / FEASIBLE_TOLERANCE;
+        width = SQRT(TOUCHING * smaller(w->size, (TOUCHING_SIZE + 1) * set_sizes[w->set])) *
+                SQRT(dot(normal, normal, START)) / FEASIBLE_TOLERANCE;
     } else {
         const real flat = FLAT_WIDTH * abs_dot(normal, set_extents + w->set * STATES, START);
         width = larger(w->plane[START] + support_value(w->set, w->plane), flat);
+        if (width == 0) { /* Z is a point in each coordinate that the normal sees, so only the data has a size */
+            width = FLAT_WIDTH * SQRT(dot(normal, normal, START) * w->size);
+        }
     }
     if (!(width > 0 && width < INFINITE)) {
         return 0;

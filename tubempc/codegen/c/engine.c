@@ -5,6 +5,9 @@ static inline int plan(mpc_state *s, const real *x, real *u) {
     return step_by_iterations(s, x, u);
 #elif EXPLICIT
     return step_by_lookup(s, x, u);
+#elif PREVIEW
+    (void)x;
+    return step_with_forecast(s, u);
 #else
     return step_safely(s, x, u);
 #endif
@@ -20,7 +23,12 @@ void mpc_init(mpc_state *s) {
 }
 
 #if TRACKING
-int mpc_set_setpoint(mpc_state *s, const mpc_real *r) {
+int mpc_set_setpoint(mpc_state *s, const mpc_real *setpoint) {
+    real r[SETPOINTS];
+    deviation_of(r, setpoint, output_origin, SETPOINTS);
+    for (int i = 0; i < SETPOINTS; i++) {
+        r[i] = untracked[i] ? 0 : r[i];
+    }
     if (!moderate(r, SETPOINTS)) {
         return MPC_INVALID;
     }
@@ -39,6 +47,9 @@ int mpc_set_setpoint(mpc_state *s, const mpc_real *r) {
     }
 #endif
     copy(s->signals.v + AT_SETPOINT, r, SETPOINTS);
+#if PREVIEW
+    clear(s->signals.v + AT_IS_TOLD, SETPOINTS);
+#endif
     return 0;
 }
 #endif
@@ -48,10 +59,40 @@ int mpc_set_estimate(mpc_state *s, const mpc_real *x) {
     if (!moderate(x, PLANT)) {
         return MPC_INVALID;
     }
-    copy(s->signals.v + AT_ESTIMATE, x, PLANT);
+    deviation_of(s->signals.v + AT_ESTIMATE, x, state_origin, PLANT);
     s->signals.estimate_given = 1;
     s->signals.last_reading = PLAUSIBLE;
     return 0;
+}
+#endif
+
+#if PREVIEW
+int mpc_set_forecast(mpc_state *s, int signal, const mpc_real *values, int count) {
+    const int is_disturbance = signal >= FIRST_DISTURBANCE && signal < FIRST_PRICE;
+    const int fewest = BOUNDED_FORECAST && is_disturbance ? FORECAST_STEPS : 1;
+    if (signal < 0 || signal >= COLUMNS || count < fewest || count > FORECAST_STEPS) {
+        return MPC_INVALID;
+    }
+    for (int step = 0; step < count; step++) {
+        real value;
+        deviation_of(&value, values + step, column_origins + 2 * signal, 1);
+        if (!(ABS(value) <= column_ranges[signal])) {
+            return MPC_INVALID;
+        }
+    }
+    real *column = s->signals.v + AT_TOLD + signal * FORECAST_STEPS;
+    for (int step = 0; step < count; step++) {
+        deviation_of(column + step, values + step, column_origins + 2 * signal, 1);
+    }
+    for (int step = count; step < FORECAST_STEPS; step++) {
+        column[step] = value_after(signal, column[step - 1]);
+    }
+    s->signals.v[AT_IS_TOLD + signal] = 1;
+    return 0;
+}
+
+int mpc_forecast_outside(const mpc_state *s) {
+    return s->ahead.was_outside;
 }
 #endif
 
@@ -62,7 +103,7 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     if (!moderate(measured, MEASUREMENTS)) {
         return MPC_INVALID;
     }
-    int route = planning_state(g, measured);
+    int route = planning_state(s, measured);
     if (route < 0) {
         return route;
     }
@@ -70,7 +111,7 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
         return MPC_INVALID;
     }
     route = plan(s, state, input);
-#if !SINGLE
+#if !SINGLE && !PREVIEW
     real x[STATES];
     if (route < 0 && unrounded(x, state)) { /* forgive a state the rounding of a float */
         const int second = plan(s, x, input);
@@ -94,6 +135,9 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     saturate(g, input);
     apply(g, input);
     copy(u, input, INPUTS);
+    for (int i = 0; HAS_ORIGIN && i < INPUTS; i++) {
+        u[i] = (u[i] + input_origin[2 * i + 1]) + input_origin[2 * i];
+    }
     return route;
 }
 

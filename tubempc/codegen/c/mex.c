@@ -9,6 +9,10 @@
 #if OBSERVER
  *     mpc_mex('estimate', x)           replaces the observer's estimate of the state.
 #endif
+#if PREVIEW
+ *     mpc_mex('forecast', name, v)     tells a signal, such as 'd1', from the next step on.
+ *     mpc_mex('outside')               tells whether the last step's forecast of d broke its bounds.
+#endif
  *     mpc_mex('reset')                 returns to before the first step, as `clear mpc_mex` does.
  *
  * Vectors are double or single, and u is double. After an error the controller remembers what it did before.
@@ -89,10 +93,49 @@ static void take_step(int outputs, mxArray *out[], const mxArray *given) {
     }
 }
 
+#if PREVIEW
+/* @signals */
+
+static void tell(const mxArray *name, const mxArray *given) {
+    char text[32];
+    mpc_real values[MPC_FORECAST_STEPS];
+    const size_t count = mxGetNumberOfElements(given);
+    const int named = mxGetString(name, text, sizeof text) == 0;
+    for (size_t i = 0; named && i < sizeof signal_names / sizeof *signal_names; i++) {
+        if (strcmp(text, signal_names[i]) != 0) {
+            continue;
+        }
+        if (count < 1 || count > MPC_FORECAST_STEPS) {
+            mexErrMsgIdAndTxt("mpc:usage", "the forecast needs from 1 to %d entries", MPC_FORECAST_STEPS);
+        }
+        read_vector(values, (int)count, given, "the forecast");
+        check(mpc_set_forecast(&state, (int)i, values, (int)count),
+              "the forecast is NaN or out of range, or too short for a measured disturbance with bounds");
+        return;
+    }
+    mexErrMsgIdAndTxt("mpc:usage", "there is no such signal; the README lists them");
+}
+#endif
+
 /* Reports whether the arguments are a command that this controller has, and runs it if so. */
-static int run_command(int inputs, const mxArray *in[]) {
+static int run_command(int outputs, mxArray *out[], int inputs, const mxArray *in[]) {
     char command[16];
     if (mxGetString(in[0], command, sizeof command) != 0) {
+        return 0;
+    }
+#if PREVIEW
+    if (inputs == 1 && outputs <= 1 && strcmp(command, "outside") == 0) {
+        out[0] = mxCreateLogicalScalar(mpc_forecast_outside(&state) != 0);
+        return 1;
+    }
+    if (inputs == 3 && outputs == 0 && strcmp(command, "forecast") == 0) {
+        tell(in[1], in[2]);
+        return 1;
+    }
+#else
+    (void)out;
+#endif
+    if (outputs > 0) {
         return 0;
     }
 #if TRACKING
@@ -128,7 +171,7 @@ void mexFunction(int outputs, mxArray *out[], int inputs, const mxArray *in[]) {
         take_step(outputs, out, in[0]);
         return;
     }
-    const int done = has_command && outputs == 0 && run_command(inputs, in);
+    const int done = has_command && run_command(outputs, out, inputs, in);
     if (!done) {
         mexErrMsgIdAndTxt("mpc:usage", "this controller takes [u, route] = mpc_mex(measured)"
 #if TRACKING
@@ -136,6 +179,9 @@ void mexFunction(int outputs, mxArray *out[], int inputs, const mxArray *in[]) {
 #endif
 #if OBSERVER
                                        ", mpc_mex('estimate', x)"
+#endif
+#if PREVIEW
+                                       ", mpc_mex('forecast', name, v), mpc_mex('outside')"
 #endif
                                        " and mpc_mex('reset')");
     }

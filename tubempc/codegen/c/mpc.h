@@ -148,9 +148,20 @@ typedef struct {
     int started, estimate_given, reading, last_reading;
 } mpc_signals;
 
+typedef struct {
+    /* The planning state about the steady state for d, and how far the forecast has moved that and the last plan's. */
+    mpc_real state[MPC_STATES], expected[MPC_STATES], jump[MPC_STATES];
+    mpc_real linear[MPC_PLAN], target[MPC_THETAS], affine[MPC_AFFINE], bounds[MPC_NODES * MPC_STAGE_ROWS];
+    int revised, outside, was_outside;
+    int spent, resumed; /* the changes of a solve for a revised forecast, and whether the next goes on from that */
+} mpc_ahead;
+
 /* All that a controller remembers, and its working memory. It holds no pointer, so a copy goes on by itself. */
 typedef struct {
     mpc_signals signals;
+#if PREVIEW
+    mpc_ahead ahead;
+#endif
 #if ONLINE
     mpc_safe safe;
     mpc_rows rows;
@@ -174,6 +185,17 @@ int mpc_set_setpoint(mpc_state *s, const mpc_real *r);
 #if OBSERVER
 /* Replaces the observer's estimate of the MPC_PLANT states. Returns 0, or MPC_INVALID and leaves s alone. */
 int mpc_set_estimate(mpc_state *s, const mpc_real *x);
+#endif
+
+#if PREVIEW
+/* Tells the controller a signal, one of MPC_SIGNAL_..., from the next step on. count is from 1 to MPC_FORECAST_STEPS,
+ * and must be the latter for a measured disturbance that has bounds. The last value holds, and each step moves them on.
+ * Returns 0, or MPC_INVALID and leaves s alone. */
+int mpc_set_forecast(mpc_state *s, int signal, const mpc_real *values, int count);
+
+/* Reports whether, in the last step that gave an input, the forecast of d broke its range, rate or error.
+ * Nothing is guaranteed then. */
+int mpc_forecast_outside(const mpc_state *s);
 #endif
 
 /* Sets the MPC_INPUTS entries of u for the MPC_MEASUREMENTS measured ones, and returns the route.

@@ -115,6 +115,29 @@ class Controller:
         _checked(self._c.mpc_set_estimate(self._state, _vector(x, PLANT, "the estimate")))
 
 #endif
+#if PREVIEW
+    def set_forecast(self, forecast):
+        """Tells the controller the signals of a dict, each a list from the next step on. SIGNALS has the names."""
+        before = bytes(self._state)
+        try:
+            for name, values in forecast.items():
+                if name not in SIGNALS:
+                    raise ValueError(f"there is no signal {name!r}; there are {', '.join(SIGNALS)}")
+                values = list(values)
+                vector = _vector(values, len(values), name)
+                if self._c.mpc_set_forecast(self._state, SIGNALS[name], vector, len(values)) < 0:
+                    raise ValueError(f"the forecast of {name!r} needs 1 to {FORECAST_STEPS} numbers within range, "
+                                     "and a measured disturbance with bounds needs them all")
+        except Exception:
+            ctypes.memmove(self._state, before, len(before))
+            raise
+
+    @property
+    def forecast_outside(self):
+        """Whether the last step's forecast of d broke its range, rate or error, so that nothing is guaranteed."""
+        return bool(self._c.mpc_forecast_outside(self._state))
+
+#endif
     def step(self, measured):
         """Returns the input, as a list."""
         u, self.route = (REAL * INPUTS)(), None

@@ -9,12 +9,16 @@ static void extend(mpc_plan *p, int length) {
     }
 }
 
-/* Writes p out to the horizon with the terminal law: the LQR law or, with linear costs, what is best without limits. */
+/* Writes p out to the horizon with the terminal law. That is the LQR law or, with linear costs and no terminal set that
+ * is invariant under it, what is best without limits. */
 static void continue_plan(const mpc_state *s, mpc_plan *p) {
-    for (; UPDATED && p->length < HORIZON; p->length++) {
-        forward(0, p->y, s->rows.feedforward, p->length, HORIZON);
+    for (int k = p->length; k < HORIZON; k++) {
+        extend(p, k + 1);
+        if (UPDATED && !INVARIANT) {
+            forward(0, p->y, s->rows.feedforward, k, HORIZON);
+        }
+        add_affine(s, p->y, k);
     }
-    extend(p, HORIZON);
 }
 
 /* Copies a plan from its stage first on. */
@@ -37,25 +41,33 @@ static int at_rest(const mpc_state *s) {
     return resting;
 }
 
-/* Adds to p the error (4) that x starts, under the tube gain. */
-static void steer_from(const mpc_state *s, mpc_plan *p, const real *x) {
-    real e[STAGE], next[STATES];
-    difference(e, x, p->y, STATES);
-    if (THETAS > 0) {
-        mul(next, steady_map, p->theta, STATES, THETAS);
-        difference(e, e, next, STATES);
-    }
+/* Replaces p with the plan that starts at first, and follows p under the tube gain: v = v_old + K(q - q_old). */
+static void follow(const mpc_state *s, mpc_plan *p, const real *first) {
+    real old[STATES], error[STATES];
     /* Under a gain of its own, the error does not follow the tail's law. */
     if (OWN_GAIN) {
         continue_plan(s, p);
     }
+    copy(old, p->y, STATES);
+    copy(p->y, first, STATES);
     for (int k = 0; k < p->length; k++) {
-        mul(e + STATES, tube_gain, e, INPUTS, STATES);
-        add_scaled(p->y + k * STAGE, 1, e, STAGE);
-        mul(next, dynamics, e, STATES, STAGE);
-        copy(e, next, STATES);
+        real *stage = p->y + k * STAGE;
+        difference(error, stage, old, STATES);
+        mul_add(stage + STATES, tube_gain, error, INPUTS, STATES);
+        copy(old, stage + STAGE, STATES);
+        mul(stage + STAGE, dynamics, stage, STATES, STAGE);
+        add_affine(s, p->y, k);
     }
-    add_scaled(p->y + p->length * STAGE, 1, e, STATES);
+}
+
+/* Adds to a state of the held plan how far a new forecast has moved it. */
+static inline void add_jump(const mpc_state *s, real *q) {
+#if PREVIEW
+    add_scaled(q, 1, s->ahead.jump, STATES);
+#else
+    (void)s;
+    (void)q;
+#endif
 }
 
 /* Sets next to the held plan one stage on, ended with the LQR law, and reports whether it keeps every hard row to
@@ -63,10 +75,18 @@ static void steer_from(const mpc_state *s, mpc_plan *p, const real *x) {
 static int shift_plan(const mpc_state *s, mpc_plan *next, const real *x, real tolerance) {
     int kept = 1;
     copy_plan(next, &s->safe.held, 1);
-    if (!RIGID) {
-        steer_from(s, next, x);
+    real first[STATES];
+    if (RIGID) {
+        copy(first, next->y, STATES);
+        add_jump(s, first);
+    } else {
+        mul(first, steady_map, next->theta, STATES, THETAS);
+        difference(first, x, first, STATES);
     }
-    const int checked = RIGID ? next->length : 0; /* the stages that are as they were */
+    if (!RIGID || UPDATED) {
+        follow(s, next, first);
+    }
+    const int checked = RIGID && !UPDATED ? next->length : 0; /* the stages that are as they were */
     if (UPDATED) {
         continue_plan(s, next);
     }
@@ -144,7 +164,7 @@ static int expected(const real *x, const real *applied) {
             continue;
         }
         for (int j = 0; j < STATES && !measured; j++) {
-            terms[j] = ABS(x[j]) + abs_dot(dynamics + j * STAGE, applied, STAGE);
+            terms[j] = ABS(x[j]) + abs_dot(dynamics + j * STAGE, applied, STAGE) + (HAS_ORIGIN ? origin_terms[j] : 0);
         }
         measured = 1;
         if (!(excess <= PLANT_ROUNDING * abs_dot(disturbance_normals + i * STATES, terms, STATES))) {

@@ -42,6 +42,7 @@ static void roll_out(mpc_state *s, const real *first, int last) {
             break;
         }
         forward(RECOVERING(s), plan->y, p->c, k, last);
+        add_affine(s, plan->y, k);
         for (int i = 0; i < STAGE_ROWS; i++) {
             real value = stage_value(i, stage);
             if (THETAS > 0) {

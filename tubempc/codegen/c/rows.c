@@ -6,6 +6,33 @@ static inline const real *basis_of(const mpc_state *s) {
     return OWN_RECOVERY && RECOVERING(s) ? recovery_basis : start_basis;
 }
 
+#if PREVIEW
+/* Returns the offset of a row in the QP under way. A terminal row may be a limit at the last stage. */
+static inline real bound_of(const mpc_state *s, mpc_row r) {
+    if (r.stage >= 0 && r.stage < HORIZON) {
+        return s->ahead.bounds[r.stage * STAGE_ROWS + r.index];
+    }
+    if (r.stage == HORIZON && terminal_limits[r.index] >= 0) {
+        return s->ahead.bounds[HORIZON * STAGE_ROWS + terminal_limits[r.index]] * terminal_ratios[r.index];
+    }
+    return offset_of(r);
+}
+
+static inline const real *target_of(const mpc_state *s) {
+    return s->ahead.target;
+}
+
+static inline const real *linear_cost(const mpc_state *s, int k) {
+    return s->ahead.linear + k * STAGE;
+}
+
+/* Adds the affine term of stage k to the next state of a flat plan. */
+static inline void add_affine(const mpc_state *s, real *y, int k) {
+    if (DISTURBANCES > 0) {
+        add_scaled(y + (k + 1) * STAGE, 1, s->ahead.affine + k * STATES, STATES);
+    }
+}
+#else
 /* Returns the offset of a row in the QP under way. */
 static inline real bound_of(const mpc_state *s, mpc_row r) {
     if (RECOVERING(s) && r.stage >= 0 && r.stage < HORIZON) {
@@ -23,24 +50,39 @@ static inline const real *linear_cost(const mpc_state *s, int k) {
     return s->signals.v + AT_LINEAR_COST + (k == HORIZON ? STAGE : 0);
 }
 
-/* Finds the forced response: the best plan for the linear costs from q0 = 0 without limits. By superposition it adds to
- * any other. From q0 the least cost is then q0'P q0 + 2 slope'q0 - forced_cost. */
+/* Only a forecast gives the dynamics an affine term. */
+#define add_affine(s, y, k) ((void)0)
+#endif
+
+/* Finds the forced response: the best plan for the linear costs and affine terms from q0 = 0 without limits. By
+ * superposition it adds to any other. From q0 the least cost is then q0'P q0 + 2 slope'q0 - forced_cost. */
 static void respond(mpc_state *s) {
     mpc_rows *p = &s->rows;
     for (int k = 0; k <= HORIZON; k++) {
         copy(p->forced + k * STAGE, linear_cost(s, k), k < HORIZON ? STAGE : STATES);
     }
+#if PREVIEW
+    for (int k = 0; DISTURBANCES > 0 && k < HORIZON;
+         k++) { /* an affine term f gives the next cost to go the slope Pf */
+        const real *cost_to_go = costs_to_go + gains_at(RECOVERING(s), k + 1) * STATES * STATES;
+        mul_add(p->forced + (k + 1) * STAGE, cost_to_go, s->ahead.affine + k * STATES, STATES, STATES);
+    }
+#endif
     p->forced_cost = backward(RECOVERING(s), p->forced, p->feedforward, HORIZON);
     copy(p->slope, p->forced, STATES);
     clear(p->forced, STATES);
     for (int k = 0; k < HORIZON; k++) {
         forward(RECOVERING(s), p->forced, p->feedforward, k, HORIZON);
+        add_affine(s, p->forced, k);
     }
 }
 
 /* Makes the QP under way the step's own, or that of recovery. */
 static void choose_qp(mpc_state *s, int recovering) {
     s->solver.recovering = recovering;
+#if PREVIEW
+    load_forecast(s);
+#endif
     if (UPDATED) {
         respond(s);
     }

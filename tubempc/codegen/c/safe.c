@@ -31,6 +31,18 @@ static void reset(mpc_safe *c) {
  * are not negative will do. */
 static real warm_start(mpc_state *s, const real *x) {
     const mpc_safe *c = &s->safe;
+#if PREVIEW
+    if (s->ahead.resumed && !RECOVERING(s)) { /* from the working set of the solve for another forecast */
+        const int count = s->solver.count;
+        const real resumed_size = set_state(s, x);
+        s->ahead.resumed = 0;
+        s->solver.count = 0;
+        for (int slot = 0; slot < count; slot++) {
+            add(s, s->solver.rows[slot], s->solver.lambda[slot]);
+        }
+        return resumed_size;
+    }
+#endif
     s->solver.stage = -1;
     s->solver.set = RIGID && !RECOVERING(s) ? 0 : -1;
     clear_working_set(&s->solver, RECOVERING(s) ? SOFT_CAPACITY : CAPACITY, RECOVERING(s) ? SOFT_CHANGES : CHANGES);
@@ -62,7 +74,12 @@ static int adopt(mpc_state *s, int route) {
 /* Reports whether the held plan, shifted, is a plan for x. */
 static int covers(mpc_state *s, const real *x) {
     /* A disturbance within W suffices, and is far cheaper to see. */
-    if (MONITOR && expected(x, s->safe.applied)) {
+    real moved[STATES];
+    copy(moved, x, STATES);
+#if PREVIEW
+    difference(moved, x, s->ahead.expected, STATES);
+#endif
+    if (MONITOR && expected(moved, s->safe.applied)) {
         return 1;
     }
 #if RIGID
@@ -72,7 +89,9 @@ static int covers(mpc_state *s, const real *x) {
     copy(data + STATES, s->safe.held.theta, THETAS);
     mul(w->query.from, start_whiten, data, STATES, FIRST_SIZE);
     const real size = dot(w->query.from, w->query.from, STATES);
-    difference(data, x, s->safe.held.y + STAGE, STATES);
+    copy(moved, s->safe.held.y + STAGE, STATES);
+    add_jump(s, moved);
+    difference(data, x, moved, STATES);
     mul(w->query.from, start_whiten, data, STATES, FIRST_SIZE);
     memcpy(w->search.hints, s->safe.hints, sizeof s->safe.hints);
     return contains(&w->search, 0, &w->query, &w->answer, size, MEMBERSHIP_SUPPORTS * (STATES + 1) * (STATES + 1));
@@ -167,7 +186,11 @@ static int solve_within_budget(mpc_state *s, const real *x) {
 #if ALADIN
     guess_active_set(s, x);
 #endif
+#if PREVIEW
+    const int outcome = solve(s, size, BUDGET - s->ahead.spent);
+#else
     const int outcome = solve(s, size, BUDGET);
+#endif
     if (outcome == SOLVED) {
         return adopt(s, MPC_OPTIMAL);
     }
@@ -228,8 +251,18 @@ static void held_input(const mpc_state *s, const real *x, real *u) {
     tube_input(u, x, stage);
 }
 
-static int step_safely(mpc_state *s, const real *x, real *u) {
+/* Sets u, remembers the step, and returns its route. */
+static int finish_step(mpc_state *s, const real *x, real *u, int route) {
     mpc_safe *c = &s->safe;
+    held_input(s, x, u);
+    copy(c->applied, x, STATES);
+    copy(c->applied + STATES, u, INPUTS);
+    c->route = route;
+    return route;
+}
+
+static int step_safely(mpc_state *s, const real *x, real *u) {
+    const mpc_safe *c = &s->safe;
     int route = 0;
     choose_qp(s, 0);
     if (has_plan(c) && covers(s, x)) {
@@ -239,14 +272,7 @@ static int step_safely(mpc_state *s, const real *x, real *u) {
     if (route == 0) {
         route = solve_from_scratch(s, x, RECOVERS);
     }
-    if (route < 0) {
-        return route;
-    }
-    held_input(s, x, u);
-    copy(c->applied, x, STATES);
-    copy(c->applied + STATES, u, INPUTS);
-    c->route = route;
-    return route;
+    return route < 0 ? route : finish_step(s, x, u, route);
 }
 
 /* Solves for x with no memory of earlier steps. */

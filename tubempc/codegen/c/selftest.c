@@ -12,6 +12,19 @@ static real product(const real *a, const real *b, int n) {
     return sum;
 }
 
+/* The loop runs in deviations from the operating point, which is the sum of two numbers. These two convert. */
+static void add_origin(real *x, const real *origin, int n) {
+    for (int i = 0; HAS_ORIGIN && i < n; i++) {
+        x[i] = (x[i] + origin[2 * i + 1]) + origin[2 * i];
+    }
+}
+
+static void subtract_origin(real *x, const real *origin, int n) {
+    for (int i = 0; HAS_ORIGIN && i < n; i++) {
+        x[i] = (x[i] - origin[2 * i]) - origin[2 * i + 1];
+    }
+}
+
 static void take(real *dst, const real *x, int n) {
     for (int i = 0; i < n; i++) {
         dst[i] = x[i];
@@ -67,13 +80,26 @@ int mpc_selftest(mpc_state *s) {
             return t + 1;
         }
 #endif
+#if PREVIEW
+        for (int i = 0; i < RECORDED_COLUMNS; i++) {
+            const real *values = recorded_forecasts + i * (STEPS + FORECAST_STEPS) + t;
+            if (mpc_set_forecast(s, recorded_columns[i], values, FORECAST_STEPS) < 0) {
+                return t + 1;
+            }
+        }
+#endif
+        add_origin(measured, measured_origin, MEASUREMENTS);
         const int route = mpc_step(s, measured, u);
+        if (route < 0) {
+            return t + 1;
+        }
+        subtract_origin(u, input_origin, INPUTS);
         /* Float may leave a solve unfinished that double finished. The loop is then another, which must still keep the
          * limits. */
         if (SINGLE && !ONLY_SHIFTS && (route == MPC_IMPROVED || route == MPC_SHIFTED)) {
             compared = 0;
         }
-        if (route < 0 || (t < compared && !agrees(t, u))) {
+        if (t < compared && !agrees(t, u)) {
             return t + 1;
         }
         take(under_way + DELAY_STEPS * INPUTS, u, INPUTS);

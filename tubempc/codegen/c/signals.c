@@ -3,6 +3,14 @@
 
 /* @blocks */
 
+/* Sets dst to x less its operating point. That is given as a sum of two numbers, and comes off before anything else, so
+ * that a large one costs the deviation no digit. */
+static void deviation_of(real *dst, const real *x, const real *origin, int n) {
+    for (int i = 0; i < n; i++) {
+        dst[i] = HAS_ORIGIN ? (x[i] - origin[2 * i]) - origin[2 * i + 1] : x[i];
+    }
+}
+
 /* What is known of a measurement: its innovation lies in the box, it does not but the one before did, or neither did.
  */
 enum { PLAUSIBLE, SUSPECT, REPEATED };
@@ -26,6 +34,9 @@ static real read_from(real *v, int filter) {
  * tell. So the observer takes the first in, and then takes it out again if the estimate without it fits better. */
 static void observe(mpc_signals *g) {
     real misfit = read_from(g->v, AT_FILTER);
+    if (NOISELESS) {
+        return;
+    }
     if (g->last_reading == SUSPECT) {
         const real without = read_from(g->v, AT_UNREAD);
         misfit = without < larger(misfit, PLAUSIBLE_MISFIT) ? without : read_from(g->v, AT_FILTER);
@@ -43,14 +54,25 @@ static int holds_during_delay(const real *v) {
     copy(stage, v + AT_USED, PLANT);
     for (int k = 0; k < DELAYED_STEPS; k++) {
         copy(stage + PLANT, v + AT_UNDER_WAY + k * INPUTS, INPUTS);
+#if PREVIEW
+        real d[DISTURBANCES + 1] = {0};
+        disturbance_at(d, v + AT_USING, k);
+#endif
         for (int i = 0; i < DELAYED_ROWS; i++) {
             const real *row = delayed_rows + i * (PLANT + INPUTS);
-            const real excess = dot(row, stage, PLANT + INPUTS) - delayed_offsets[k * DELAYED_ROWS + i];
+            real excess = dot(row, stage, PLANT + INPUTS) - delayed_offsets[k * DELAYED_ROWS + i];
+#if PREVIEW
+            excess +=
+                dot(delayed_on_disturbance + i * DISTURBANCES, d, DISTURBANCES) - bound_move(v, delayed_limits[i], k);
+#endif
             if (excess > STATE_ROUNDING * abs_dot(row, stage, PLANT)) {
                 return 0;
             }
         }
         mul(next, delayed_dynamics, stage, PLANT, PLANT + INPUTS);
+#if PREVIEW
+        mul_add(next, disturbance_gain, d, PLANT, DISTURBANCES);
+#endif
         copy(stage, next, PLANT);
     }
     return 1;
@@ -58,8 +80,12 @@ static int holds_during_delay(const real *v) {
 
 /* Sets the state to plan from, and returns 0 or an error. It changes nothing that is remembered. The first step checks
  * what the guarantee assumes of the start, unless the controller is to give an input in any case. */
-static int planning_state(mpc_signals *g, const real *measured) {
-    copy(g->v + AT_MEASURED, measured, MEASUREMENTS);
+static int planning_state(mpc_state *s, const real *measured) {
+    mpc_signals *g = &s->signals;
+    deviation_of(g->v + AT_MEASURED, measured, measured_origin, MEASUREMENTS);
+#if PREVIEW
+    read_forecast(g->v);
+#endif
     if (!g->started) {
         prime_blocks(g->v);
     }
@@ -68,6 +94,9 @@ static int planning_state(mpc_signals *g, const real *measured) {
     } else {
         read_blocks(g->v);
     }
+#if PREVIEW
+    use_told(s);
+#endif
     if (RECOVERS || g->started) {
         return 0;
     }
@@ -76,6 +105,13 @@ static int planning_state(mpc_signals *g, const real *measured) {
     }
     return holds_during_delay(g->v) ? 0 : MPC_INFEASIBLE;
 }
+
+/* Returns how far a moving bound has raised a limit on the input. */
+#if PREVIEW
+#define given_move(g, i) bound_move((g)->v, given_limits[i], 0)
+#else
+#define given_move(g, i) 0
+#endif
 
 /* Brings u within the limits on the input and its rate. It moves there one entry at a
  * time from the last input, which keeps them all. For boxes that is to clip each entry. */
@@ -86,7 +122,7 @@ static void saturate(const mpc_signals *g, real *u) {
     copy(inputs, g->v + AT_LAST, INPUTS);
     copy(now, u, INPUTS);
     for (int i = 0; i < GIVEN_ROWS; i++) {
-        inside = inside && dot(given_rows + i * 2 * INPUTS, inputs, 2 * INPUTS) <= given_bounds[i];
+        inside = inside && dot(given_rows + i * 2 * INPUTS, inputs, 2 * INPUTS) <= given_bounds[i] + given_move(g, i);
     }
     if (inside) {
         return;
@@ -96,7 +132,7 @@ static void saturate(const mpc_signals *g, real *u) {
         real step = u[j] - now[j];
         for (int i = 0; i < GIVEN_ROWS; i++) {
             const real *row = given_rows + i * 2 * INPUTS;
-            const real room = larger(given_offsets[i] - dot(row, inputs, 2 * INPUTS), 0);
+            const real room = larger(given_offsets[i] + given_move(g, i) - dot(row, inputs, 2 * INPUTS), 0);
             if (row[INPUTS + j] * step > room) {
                 step = room / row[INPUTS + j];
             }
@@ -110,6 +146,9 @@ static void saturate(const mpc_signals *g, real *u) {
 static void apply(mpc_signals *g, const real *u) {
     copy(g->v + AT_INPUT, u, INPUTS);
     update_blocks(g->v);
+#if PREVIEW
+    advance_forecast(g->v);
+#endif
     g->started = 1;
     g->last_reading = g->reading;
 }
@@ -127,7 +166,7 @@ static int unrounded(real *dst, const real *x) {
         if (!(excess > 0)) {
             continue;
         }
-        if (excess > STATE_ROUNDING * abs_dot(row, dst, PLANT)) {
+        if (excess > STATE_ROUNDING * (abs_dot(row, dst, PLANT) + state_limit_origins[i])) {
             return 0;
         }
         add_scaled(dst, -excess / dot(row, row, PLANT), row, PLANT);

@@ -59,7 +59,7 @@ static void begin_solve(mpc_solver *w, real size, int budget) {
     const real wanted = (real)SUPPORTS_PER_CHANGE * (START + 1) * ((real)w->budget + 1);
     const real affordable = SEARCH_WORK_PER_CHANGE * ((real)budget + 1) / set_work[w->set];
     /* With a far setpoint the data is huge, and the tube must not widen with it. */
-    const real touching = SINGLE ? size : smaller(size, TOUCHING_SIZE * set_sizes[w->set]);
+    const real touching = smaller(size, TOUCHING_SIZE * set_sizes[w->set]);
     begin_search(&w->search, w->set, touching, (int)smaller(smaller(wanted, affordable), (real)1e9));
     w->size += set_sizes[w->set];
 #endif

@@ -1,5 +1,6 @@
 /* Runs a generated controller for the tests. Each line of input is a letter and its numbers: i starts again,
- * r sets the setpoint, e the estimate, and s steps. Each answer is the result, whether the state changed, and u. */
+ * r sets the setpoint, e the estimate, f a forecast, and s steps, and o asks whether the forecast was outside.
+ * Each answer is the result, whether the state changed, and u. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -35,6 +36,14 @@ int main(void) {
 #endif
 #ifdef HAS_OBSERVER
         if (command == 'e') result = mpc_set_estimate(&state, values = take(MPC_PLANT));
+#endif
+#ifdef MPC_FORECAST_STEPS
+        if (command == 'o') result = mpc_forecast_outside(&state);
+        if (command == 'f') {
+            int signal, count;
+            if (scanf("%d %d", &signal, &count) != 2) exit(2);
+            result = mpc_set_forecast(&state, signal, values = take(count), count);
+        }
 #endif
         free(values);
         printf("%d %d", result, memcmp(&before, &state, sizeof state) != 0);
