@@ -22,6 +22,8 @@ type vectors struct {
 	// The forced response is the best plan from q̃₀ = 0 without limits. By superposition it adds to any other.
 	// From q̃₀ the least cost is q̃₀'P₀q̃₀ + 2·slope'q̃₀ + constant.
 	stale       bool
+	rolledOut   bool      // forced is up to date, which only a row that is violated asks for
+	hasAffine   bool      // some fₖ has been set
 	revision    int       // counts the changes, for the table
 	feedforward []float64 // its cₖ
 	forced      []float64 // its plan
@@ -55,6 +57,7 @@ func newVectors(h *Horizon) *vectors {
 
 func (v *vectors) change() {
 	v.stale = true
+	v.rolledOut = false
 	v.revision++
 }
 
@@ -63,6 +66,7 @@ func (v *vectors) change() {
 func (qp *QP) SetAffine(stage int, f []float64) {
 	n := qp.h.Model.States
 	copy(qp.vectors.affine[stage*n:][:n], f)
+	qp.vectors.hasAffine = true
 	qp.vectors.change()
 }
 
@@ -140,6 +144,9 @@ func (v *vectors) room(r activeset.Row) float64 {
 	if !v.updated || r.Stage == SteadyStage {
 		return v.h.offset(r)
 	}
+	if !v.rolledOut {
+		v.rollOut()
+	}
 	row := v.h.BlockAt(int(r.Stage)).Rows[r.Index]
 	return v.bounds[r.Stage][r.Index] - kernel.Dot(row, v.forced[int(r.Stage)*v.h.Model.Stage:])
 }
@@ -154,11 +161,14 @@ func (v *vectors) respond() {
 	copy(v.slope, v.linear)
 	v.constant = 0
 	for k := h.Stages - 1; k >= 0; k-- {
-		// With q⁺ = Aq + Bv + f, the cost to go of stage k + 1 gains the slope P⁺f, and f'P⁺f + 2p⁺'f.
-		f, next := v.affine[k*n:][:n], v.slope[(k+1)*d:][:n]
-		h.Gains[k+1].CostToGo.Mul(v.scratch, f)
-		v.constant += kernel.Dot(f, v.scratch) + 2*kernel.Dot(f, next)
-		kernel.AddScaled(next, 1, v.scratch)
+		next := v.slope[(k+1)*d:][:n]
+		if v.hasAffine {
+			// With q⁺ = Aq + Bv + f, the cost to go of stage k + 1 gains the slope P⁺f, and f'P⁺f + 2p⁺'f.
+			f := v.affine[k*n:][:n]
+			h.Gains[k+1].CostToGo.Mul(v.scratch, f)
+			v.constant += kernel.Dot(f, v.scratch) + 2*kernel.Dot(f, next)
+			kernel.AddScaled(next, 1, v.scratch)
+		}
 
 		stage, gains := v.slope[k*d:][:d], h.Gains[k]
 		gains.DynamicsT.MulAdd(stage, next)
@@ -166,16 +176,24 @@ func (v *vectors) respond() {
 		gains.GainT.MulAdd(stage, stage[n:])
 		v.constant += kernel.Dot(stage[n:], v.feedforward[k*m:])
 	}
-	clear(v.forced[:n])
-	for k := range h.Stages {
+	v.stale = false
+}
+
+// rollOut writes the plan of the forced response.
+func (v *vectors) rollOut() {
+	v.respond()
+	clear(v.forced[:v.h.Model.States])
+	for k := range v.h.Stages {
 		v.forward(v.forced, v.feedforward, k)
 	}
-	v.stale = false
+	v.rolledOut = true
 }
 
 // forward is Horizon.Forward with the affine term.
 func (v *vectors) forward(y, c []float64, k int) {
 	n, d := v.h.Model.States, v.h.Model.Stage
 	v.h.Forward(y, c, k, k)
-	kernel.AddScaled(y[(k+1)*d:], 1, v.affine[k*n:][:n])
+	if v.hasAffine {
+		kernel.AddScaled(y[(k+1)*d:], 1, v.affine[k*n:][:n])
+	}
 }
