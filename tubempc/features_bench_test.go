@@ -44,8 +44,8 @@ func replaySteps(b *testing.B, p tubempc.Problem, steps int) {
 	b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*steps), "ns/step")
 }
 
-// BenchmarkFeatures times the same loop with and without an operating point, and soft limits that are never active.
-func BenchmarkFeatures(b *testing.B) {
+// BenchmarkStatedFeatures times the same loop with and without an operating point, and soft limits that are never active.
+func BenchmarkStatedFeatures(b *testing.B) {
 	variant, set := orFatal[tubempc.Problem](b), orFatal[geom.Polyhedron](b)
 	for _, name := range []string{"paper", "cart-pole", "quadrotor"} {
 		plain := variant(datasets.Load(name))
