@@ -58,7 +58,7 @@ type Plant struct {
 	integrators sync.Pool
 }
 
-// errorTerms are the Taylor coefficients of one order.
+// errorTerms are the Taylor coefficients of the solution x(h) of one order, and those of the method's s(h) of one less.
 type errorTerms struct {
 	order            int
 	solution, method *formula.Program
@@ -138,14 +138,16 @@ func (p *Plant) compile(g *formula.Graph, f []formula.Node) {
 		p.substep = p.jacobian
 		return
 	}
-	next := rungeKutta(g, f, g.Variable(size))
+	h := g.Variable(size)
+	slopes := meanSlopes(g, f, h)
+	next := moved(g, h, slopes)
 	p.substep = g.Compile(slices.Concat(next, g.Jacobian(next, size)))
 	solution, method := g.Along(f), g.In(size)
 	terms := func(order int) *errorTerms {
 		var ofSolution, ofMethod []formula.Node
 		for i := range f {
 			ofSolution = append(ofSolution, solution.Coefficient(g.Variable(i), order))
-			ofMethod = append(ofMethod, method.Coefficient(next[i], order))
+			ofMethod = append(ofMethod, method.Coefficient(slopes[i], order-1))
 		}
 		return &errorTerms{order, g.Compile(ofSolution), g.Compile(ofMethod)}
 	}
@@ -153,24 +155,27 @@ func (p *Plant) compile(g *formula.Graph, f []formula.Node) {
 	p.low = terms(2)
 }
 
-// rungeKutta returns one step of length h of the classical method of order four.
-func rungeKutta(g *formula.Graph, f []formula.Node, h formula.Node) []formula.Node {
-	moved := func(time formula.Node, slopes []formula.Node) []formula.Node {
-		x := make([]formula.Node, len(f))
-		for i := range x {
-			x[i] = g.Add(g.Variable(i), g.Mul(time, slopes[i]))
-		}
-		return x
-	}
+// meanSlopes returns the slopes s(h) of the classical Runge–Kutta method of order four, whose step is x + h·s(h).
+func meanSlopes(g *formula.Graph, f []formula.Node, h formula.Node) []formula.Node {
 	half := g.Mul(g.Constant(0.5), h)
-	k2 := g.Substitute(f, moved(half, f))
-	k3 := g.Substitute(f, moved(half, k2))
-	k4 := g.Substitute(f, moved(h, k3))
-	sum := make([]formula.Node, len(f))
-	for i := range sum {
-		sum[i] = g.Add(g.Add(f[i], k4[i]), g.Mul(g.Constant(2), g.Add(k2[i], k3[i])))
+	k2 := g.Substitute(f, moved(g, half, f))
+	k3 := g.Substitute(f, moved(g, half, k2))
+	k4 := g.Substitute(f, moved(g, h, k3))
+	slopes := make([]formula.Node, len(f))
+	for i := range slopes {
+		middle := g.Mul(g.Constant(2), g.Add(k2[i], k3[i]))
+		slopes[i] = g.Div(g.Add(g.Add(f[i], k4[i]), middle), g.Constant(6))
 	}
-	return moved(g.Div(h, g.Constant(6)), sum)
+	return slopes
+}
+
+// moved returns x + time·slopes.
+func moved(g *formula.Graph, time formula.Node, slopes []formula.Node) []formula.Node {
+	x := make([]formula.Node, len(slopes))
+	for i := range x {
+		x[i] = g.Add(g.Variable(i), g.Mul(time, slopes[i]))
+	}
+	return x
 }
 
 // Size returns the number of entries of a point.

@@ -33,15 +33,16 @@ type Region struct {
 	Offsets []float64
 }
 
-// excludes reports whether the box center ± radius surely lies outside the rows.
-func (r *Region) excludes(center, radius []float64) bool {
+// passes reports whether a point of the box center ± radius surely passes a row:
+// for the side −1 its lowest along that row, for 0 its center, and for 1 its highest.
+func (r *Region) passes(center, radius []float64, side float64) bool {
 	for i, row := range r.Rows {
-		var least, terms float64
+		var value, terms float64
 		for j, a := range row {
-			least += a*center[j] - math.Abs(a)*radius[j]
+			value += a*center[j] + side*math.Abs(a)*radius[j]
 			terms += math.Abs(a) * (math.Abs(center[j]) + radius[j])
 		}
-		if least > r.Offsets[i]+modelRounding*terms {
+		if value > r.Offsets[i]+modelRounding*terms {
 			return true
 		}
 	}
@@ -74,7 +75,6 @@ func (s *Stepper) Range(model Linear, region Region, splits int) ([]interval.Int
 	b := &splitter{
 		Stepper:       s,
 		model:         model,
-		region:        Region{},
 		whole:         slices.Concat(region.Box, p.Uncertain),
 		baseTolerance: slices.Clone(s.tolerance),
 		met:           make([]interval.Interval, p.States),
@@ -152,7 +152,10 @@ func (b *splitter) newPiece(box []interval.Interval, substeps int) piece {
 	for i := range part.bound {
 		atCenter, linear, terms := b.departure(i)
 		part.bound[i] = interval.Around(atCenter, (linear+b.Remainder[i])*sumRounding+modelRounding*terms)
-		if reached := linear - b.Remainder[i]; reached > 0 {
+		if !b.region.passes(b.center, b.extent, 0) {
+			b.met[i] = b.met[i].Hull(interval.Point(atCenter))
+		}
+		if reached := linear - b.Remainder[i]; reached > 0 && !b.region.passes(b.center, b.extent, 1) {
 			b.met[i] = b.met[i].Hull(interval.Around(atCenter, reached))
 		}
 	}
@@ -203,7 +206,7 @@ func (b *splitter) split(part piece, state int) (halves []piece) {
 		box := slices.Clone(part.box)
 		box[j] = interval.Point(end).Hull(interval.Point(box[j].Center()))
 		b.place(box)
-		if !b.region.excludes(b.center, b.extent) {
+		if !b.region.passes(b.center, b.extent, -1) {
 			halves = append(halves, b.newPiece(box, part.substeps))
 		}
 	}

@@ -27,9 +27,9 @@ const (
 
 // truncation bounds the error of one Runge–Kutta substep of length h, over a box of points.
 //
-// The method and the true solution have the same Taylor series in h up to h⁴. By Lagrange's form of the remainder
-// they differ by h⁵ times the difference of their fifth coefficients, each taken at some time in [0, h].
-// Across a kink of abs, min or max there is no fifth coefficient, and the same holds with the second.
+// The method's x + h·s(h) and the true solution have the same Taylor series in h up to h⁴. By Lagrange's form of the
+// remainder they differ by h⁵ times the solution's fifth coefficient less the fourth of s, each at some time in [0, h].
+// Across a kink of abs, min or max those do not exist, and the same holds for h², with the second and the first.
 //
 // That bound is costly, and changes slowly with the box. So a box is first widened to whole cells of a grid,
 // whose bounds are remembered. No result depends on what is remembered.

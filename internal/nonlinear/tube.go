@@ -1,0 +1,184 @@
+package nonlinear
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/kernel"
+	"github.com/tubempc/tubempc/internal/linalg"
+)
+
+const (
+	// stageRounding is the share of its terms that covers the rounding of a product with one stage.
+	stageRounding = 1e-13
+	// sumRounding does so for a sum over all generators, of which there are under a million.
+	sumRounding = 1 + 1e-9
+)
+
+// tube is the zonotope center + Γ·[−1, 1]ᶜ that holds the departure of the true stage from a plan's.
+// Γ has a row for each entry of a stage, and gains columns at each stage.
+type tube struct {
+	*Design
+	columns, stride int
+	// The rows of Γ lie stride apart, and are zero from columns to the end of their kernel.Block.
+	generators, next []float64
+	center           []float64
+	// extent has that of each row of Γ, and slack bounds what rounding has left out of it.
+	extent []extent
+	slack  []float64
+
+	offsets          []int32
+	zeros, direction []float64
+	nextCenter       []float64
+}
+
+// extent is how far Γ reaches along a direction: in all, and without the disturbance of the first step.
+type extent struct{ all, later float64 }
+
+func (d *Design) newTube(horizon int) *tube {
+	stride := kernel.Padded(horizon * (d.states + len(d.oblique)))
+	t := &tube{
+		Design:     d,
+		stride:     stride,
+		generators: make([]float64, d.stage*stride),
+		next:       make([]float64, d.stage*stride),
+		center:     make([]float64, d.stage),
+		nextCenter: make([]float64, d.stage),
+		extent:     make([]extent, d.stage),
+		slack:      make([]float64, d.stage),
+		zeros:      make([]float64, stride),
+		direction:  make([]float64, stride),
+	}
+	for j := range d.stage {
+		t.offsets = append(t.offsets, int32(j*stride))
+	}
+	return t
+}
+
+// reset makes the tube a point.
+func (t *tube) reset() {
+	t.columns = 0
+	clear(t.center)
+}
+
+// combine sets dst to weights'·Γ, over as many rows as there are weights.
+func (t *tube) combine(dst, weights []float64) {
+	if t.columns > 0 {
+		kernel.Combine(dst[:kernel.Padded(t.columns)], t.zeros, t.generators, t.offsets, weights)
+	}
+}
+
+func (t *tube) extentOf(row []float64) extent {
+	first := min(t.states+len(t.oblique), t.columns)
+	later := absSum(row[first:t.columns])
+	return extent{(absSum(row[:first]) + later) * sumRounding, later}
+}
+
+func absSum(v []float64) float64 {
+	var a, b, c, d float64 // four sums do not wait for each other
+	for ; len(v) >= 4; v = v[4:] {
+		a += math.Abs(v[0])
+		b += math.Abs(v[1])
+		c += math.Abs(v[2])
+		d += math.Abs(v[3])
+	}
+	for _, x := range v {
+		a += math.Abs(x)
+	}
+	return a + b + c + d
+}
+
+// close adds the rows of the input under the feedback gain, and sets radius to the box that holds the tube about y.
+func (t *tube) close(radius, y, gain []float64) {
+	for j := range t.stage {
+		row := t.generators[j*t.stride:]
+		terms := math.Abs(y[j])
+		if j >= t.states {
+			weights := gain[(j-t.states)*t.states:][:t.states]
+			t.combine(row, weights)
+			t.center[j] = kernel.Dot(weights, t.center)
+			terms += linalg.AbsDot(weights, radius)
+			terms += math.Abs(t.Terminal.Steady[j]) + t.scale[j] // the input may yet be clipped
+		}
+		t.extent[j] = t.extentOf(row)
+		reach := math.Abs(t.center[j]) + t.extent[j].all
+		t.slack[j] = stageRounding * (terms + reach)
+		radius[j] = reach + t.slack[j]
+	}
+}
+
+// margin returns the most that the tube adds to normal·y, where normal may be on the planning state alone.
+// axis is its only entry, or −1.
+func (t *tube) margin(normal []float64, axis int) extent {
+	var e extent
+	var shift float64
+	if axis >= 0 {
+		size := math.Abs(normal[axis])
+		e = extent{size * t.extent[axis].all, size * t.extent[axis].later}
+		shift = normal[axis]*t.center[axis] + size*t.slack[axis]
+	} else {
+		t.combine(t.direction, normal)
+		e = t.extentOf(t.direction)
+		shift = kernel.Dot(normal, t.center) + linalg.AbsDot(normal, t.slack)
+	}
+	return extent{e.all + shift, e.later + shift}
+}
+
+// advance moves the tube through a stage's Jacobian, and adds W and a box for what the Jacobian leaves out.
+func (t *tube) advance(jacobian *mat.Dense, remainder []float64) {
+	added := t.states + len(t.oblique)
+	for i := range t.states {
+		slopes, row := jacobian.RawRowView(i), t.next[i*t.stride:]
+		t.combine(row, slopes)
+		t.nextCenter[i] = kernel.Dot(slopes, t.center)
+		clear(row[t.columns:kernel.Padded(t.columns+added)])
+		if i >= t.n {
+			row[t.columns+i] = t.slack[i+t.m] // the last input is a copy of the input
+			continue
+		}
+		t.nextCenter[i] += t.Center[i]
+		own := t.box[i] + remainder[i] + linalg.AbsDot(slopes, t.slack) + stageRounding*math.Abs(t.Center[i])
+		row[t.columns+i] = own * sumRounding
+		for j, generator := range t.oblique {
+			row[t.columns+t.states+j] = generator[i]
+		}
+	}
+	t.columns += added
+	t.generators, t.next = t.next, t.generators
+	t.center, t.nextCenter = t.nextCenter, t.center
+}
+
+// Tube is the tube of a proved plan, from some age on. It is immutable.
+type Tube struct {
+	design       *Design
+	horizon, age int
+	plan         *plan
+}
+
+// Sections returns the set in which the state lies about that of each stage that is left of the plan.
+func (t *Tube) Sections() (sections []geom.Set, err error) {
+	d := t.design
+	tube, jacobian, radius := d.newTube(t.horizon), mat.NewDense(d.states, d.stage, nil), make([]float64, d.stage)
+	for k := 0; k <= t.horizon && t.age < t.horizon; k++ {
+		if k >= t.age {
+			generators := make([][]float64, tube.columns)
+			for j := range generators {
+				for i := range d.n {
+					generators[j] = append(generators[j], tube.generators[i*tube.stride+j])
+				}
+			}
+			section, err := geom.FromGenerators(tube.center[:d.n], generators)
+			if err != nil {
+				return nil, err
+			}
+			sections = append(sections, section)
+		}
+		if k < t.horizon {
+			tube.close(radius, d.stageOf(t.plan.stages, k), d.gainOf(&t.plan.policy, k))
+			tube.advance(d.jacobianOf(jacobian, t.plan, k), t.plan.remainders[k*d.n:])
+		}
+	}
+	return sections, nil
+}
