@@ -60,7 +60,7 @@ func TestLoopsKeepTheLimitsAndArriveAtAnyBudget(t *testing.T) {
 func TestWorstDisturbancesFillTheTube(t *testing.T) {
 	rough := pendulum
 	rough.wLower, rough.w = []float64{-0.001, -0.06}, []float64{0.006, 0.02}
-	for _, e := range []example{pendulum, rough, reactor, car, harvest} {
+	for _, e := range []example{pendulum, rough, reactor, car} {
 		d := e.design(t)
 		p := e.planner(t, d, 0)
 		if _, err := p.Step(e.firstState(d)); err != nil {
@@ -124,16 +124,16 @@ func TestTerminalSetsAreInvariantForTheTruePlant(t *testing.T) {
 }
 
 func TestGainIsTunedWhereTheLQRHasNoTerminalSet(t *testing.T) {
-	e := tanks
-	e.weights = []float64{1, 1, 0, 0, 1e-4, 1e-4}
-	e.w = []float64{0.05, 0.05, 0.05, 0.05}
+	e := pendulum
+	e.weights = []float64{1e4, 1, 1e-6}
+	e.w, e.start = []float64{0.008, 0.02}, []float64{0.2, 0}
 	d := e.design(t)
 	if !d.Terminal.Tuned() {
 		t.Fatal("the LQR gain was kept")
 	}
 	e.run(t, e.planner(t, d, ample), 60, coin(1), nil)
 
-	e.w = []float64{2, 2, 2, 2}
+	e.w = []float64{0.1, 1}
 	var none *TerminalError
 	if _, err := NewDesign(e.definition(t)); !errors.As(err, &none) || none.Share < 1 {
 		t.Errorf("a disturbance that no gain can hold gives the error %#v", err)

@@ -71,23 +71,12 @@ func (t *tube) combine(dst, weights []float64) {
 }
 
 func (t *tube) extentOf(row []float64) extent {
-	first := min(t.states+len(t.oblique), t.columns)
-	later := absSum(row[first:t.columns])
-	return extent{(absSum(row[:first]) + later) * sumRounding, later}
-}
-
-func absSum(v []float64) float64 {
-	var a, b, c, d float64 // four sums do not wait for each other
-	for ; len(v) >= 4; v = v[4:] {
-		a += math.Abs(v[0])
-		b += math.Abs(v[1])
-		c += math.Abs(v[2])
-		d += math.Abs(v[3])
+	all := kernel.AbsSum(row[:kernel.Padded(t.columns)]) * sumRounding
+	later := all
+	for _, generator := range row[:min(t.states+len(t.oblique), t.columns)] {
+		later -= math.Abs(generator)
 	}
-	for _, x := range v {
-		a += math.Abs(x)
-	}
-	return a + b + c + d
+	return extent{all, later}
 }
 
 // close adds the rows of the input under the feedback gain, and sets radius to the box that holds the tube about y.
