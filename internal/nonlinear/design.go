@@ -93,6 +93,12 @@ func NewDesign(definition Definition) (*Design, error) {
 	}
 	var err error
 	d.Terminal, err = d.newTerminal(d.lift(d.Sampling.Origin))
+	if err != nil && d.Plant.Period != 0 {
+		// A delicate plant may have no room for the usual error of the integrator.
+		const finer = 0.01
+		d.Sampling.Tolerance = linalg.Times(finer, d.Sampling.Tolerance)
+		d.Terminal, err = d.newTerminal(d.lift(d.Sampling.Origin))
+	}
 	return d, err
 }
 

@@ -25,8 +25,9 @@ const (
 	// widestBox is the largest radius of a variable without limits, as a multiple of its scale.
 	widestBox = 4
 	// The search for the box bisects its size, widens it for what the remainder needs, and splits it to bound that.
-	sizeBisections = 7
-	maxWidenings   = 6
+	smallestSize   = 0.01
+	sizeBisections = 8
+	maxWidenings   = 8
 	terminalSplits = 24
 	// headroom is the share by which a side is widened beyond its need, so that the widening ends.
 	headroom = 1.1
@@ -185,7 +186,7 @@ func (s *terminalSearch) largestRegion(r response, share float64) region {
 	for j := range shape {
 		shape[j] = max(shape[j], shapeFloor*s.Sampling.Scale[j])
 	}
-	small, large := 1/share, slices.Max(linalg.Divided(s.widest, shape))
+	small, large := smallestSize, slices.Max(linalg.Divided(s.widest, shape))
 	best := s.widen(r, linalg.Times(small, shape), share)
 	if best.radius == nil {
 		return best

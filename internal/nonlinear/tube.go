@@ -2,6 +2,7 @@ package nonlinear
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -139,35 +140,13 @@ func (t *tube) advance(jacobian *mat.Dense, remainder []float64) {
 	t.center, t.nextCenter = t.nextCenter, t.center
 }
 
-// Tube is the tube of a proved plan, from some age on. It is immutable.
-type Tube struct {
-	design       *Design
-	horizon, age int
-	plan         *plan
-}
-
-// Sections returns the set in which the state lies about that of each stage that is left of the plan.
-func (t *Tube) Sections() (sections []geom.Set, err error) {
-	d := t.design
-	tube, jacobian, radius := d.newTube(t.horizon), mat.NewDense(d.states, d.stage, nil), make([]float64, d.stage)
-	for k := 0; k <= t.horizon && t.age < t.horizon; k++ {
-		if k >= t.age {
-			generators := make([][]float64, tube.columns)
-			for j := range generators {
-				for i := range d.n {
-					generators[j] = append(generators[j], tube.generators[i*tube.stride+j])
-				}
-			}
-			section, err := geom.FromGenerators(tube.center[:d.n], generators)
-			if err != nil {
-				return nil, err
-			}
-			sections = append(sections, section)
-		}
-		if k < t.horizon {
-			tube.close(radius, d.stageOf(t.plan.stages, k), d.gainOf(&t.plan.policy, k))
-			tube.advance(d.jacobianOf(jacobian, t.plan, k), t.plan.remainders[k*d.n:])
+// section returns the tube's set of states.
+func (t *tube) section() (geom.Set, error) {
+	flat := make([]float64, t.columns*t.n)
+	for i := range t.n {
+		for j, entry := range t.generators[i*t.stride:][:t.columns] {
+			flat[j*t.n+i] = entry
 		}
 	}
-	return sections, nil
+	return geom.FromGenerators(t.center[:t.n], slices.Collect(slices.Chunk(flat, t.n)))
 }
