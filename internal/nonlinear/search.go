@@ -10,16 +10,15 @@ import (
 )
 
 const (
-	// A descent raises the price of passing a limit tenfold at a time, from this multiple of the cost up to stiff.
-	softest = 1
-	// At each price it takes up to maxIterations steps, each halved up to maxHalvings times, while they gain this share.
+	// A descent raises the price of passing a limit tenfold at a time, up to stiff. At each price it takes
+	// up to maxIterations steps, each halved up to maxHalvings times, while they gain this share.
 	maxIterations = 25
 	maxHalvings   = 6
 	leastGain     = 1e-3
 	// promising is the excess over the limits below which a plan's tube is worth proving.
 	promising = 0.03
 	// From the price giveUpFrom on, a descent ends unless each tenfold price leaves under stuckShare of the excess.
-	giveUpFrom = 100
+	giveUpFrom = 99
 	stuckShare = 0.7
 	// continuationSteps is the number of steps in which the start is moved out from the steady state.
 	continuationSteps = 8
@@ -180,7 +179,9 @@ func (p *Planner) descend(s []float64) (found bool) {
 	}
 	lastExcess := math.Inf(1)
 	var prove bool
-	for stiffness := float64(softest); stiffness <= stiff; stiffness *= 10 {
+	// At first, passing the limits costs about what the plan does. A small terminal set is passed many times over.
+	softest := math.Pow(10, -2*math.Round(math.Log10(max(p.guess.excess, 1))))
+	for stiffness := max(softest, 1/stiff); stiffness < 2*stiff; stiffness *= 10 {
 		price := stiffness * (p.guess.cost + p.optimiser.leastCost)
 		for range maxIterations {
 			if !prove && p.guess.excess < promising {
