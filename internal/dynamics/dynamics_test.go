@@ -204,8 +204,7 @@ func TestOperatingPoint(t *testing.T) {
 		{given: []float64{-1, 1, 6}, fault: `"sqrt(x)"`},
 		{given: []float64{null, null, -1}, fault: ErrNoSteadyState.Error()},
 	} {
-		inside := func([]float64) bool { return true }
-		got, err := p.OperatingPoint(Search{c.given, [][]float64{{1, 1, 1}}, []float64{5, 5, 5}, inside})
+		got, err := p.OperatingPoint(c.given, nil, Region{Box: slices.Repeat([]interval.Interval{{Lo: 0, Hi: 10}}, 3)})
 		if (err == nil) != (c.fault == "") || err != nil && !strings.Contains(err.Error(), c.fault) || !floats.EqualApprox(got, c.want, 1e-12) {
 			t.Errorf("%v gives %v and the error %v, want %v and %q", c.given, got, err, c.want, c.fault)
 		}

@@ -47,6 +47,8 @@ type Plant struct {
 	Uncertain []interval.Interval
 	// Affine marks the entries of a point in which a step is linear, with slopes that depend on nothing.
 	Affine []bool
+	// Curved marks those in which a formula is not linear with a constant slope.
+	Curved []bool
 
 	values   *formula.Program // f
 	jacobian *formula.Program // f, and its Jacobian
@@ -129,7 +131,9 @@ func (p *Plant) compile(g *formula.Graph, f []formula.Node) {
 	p.values = g.Compile(f)
 	p.jacobian = g.Compile(slices.Concat(f, jacobian))
 	p.Affine = slices.Repeat([]bool{true}, size)
+	p.Curved = make([]bool, size)
 	for i, slope := range jacobian {
+		p.Curved[i%size] = p.Curved[i%size] || g.Varies(slope)
 		if g.Varies(slope) || p.Period != 0 && slope != formula.Zero {
 			p.Affine[i%size] = false
 		}

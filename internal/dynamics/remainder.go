@@ -26,29 +26,6 @@ type Linear struct {
 	Jacobian    *mat.Dense
 }
 
-// Region is the y = (x, u) in a box that keep Rows·y ≤ Offsets. The box may be unbounded in the Affine entries.
-type Region struct {
-	Box     []interval.Interval
-	Rows    [][]float64
-	Offsets []float64
-}
-
-// passes reports whether a point of the box center ± radius surely passes a row:
-// for the side −1 its lowest along that row, for 0 its center, and for 1 its highest.
-func (r *Region) passes(center, radius []float64, side float64) bool {
-	for i, row := range r.Rows {
-		var value, terms float64
-		for j, a := range row {
-			value += a*center[j] + side*math.Abs(a)*radius[j]
-			terms += math.Abs(a) * (math.Abs(center[j]) + radius[j])
-		}
-		if value > r.Offsets[i]+modelRounding*terms {
-			return true
-		}
-	}
-	return false
-}
-
 // piece is a part of the region, with the bound on the remainder over it. That is nil if none was found.
 type piece struct {
 	box      []interval.Interval
@@ -122,7 +99,7 @@ func (s *Stepper) Range(model Linear, region Region, splits int) ([]interval.Int
 type UnboundedError struct{ Name string }
 
 func (e UnboundedError) Error() string {
-	return fmt.Sprintf("the error of the linear model depends on %s, which has no lower or no upper limit; give it both", e.Name)
+	return "the linear model's error depends on " + e.Name + ", which lacks a hard lower or upper limit; give it both"
 }
 
 func (b *splitter) readsAffine(row []float64) bool {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,6 +23,8 @@ const (
 	// Newton's method converges in a few steps or not at all, and each step is halved until it helps.
 	maxNewtonSteps = 60
 	maxHalvings    = 30
+	// randomStarts is the number of further starts within the limits.
+	randomStarts = 20
 	// maxRounded is the largest share of a number that is put down to its rounding, so that 1 does not stand for 1.4.
 	maxRounded = 0.05
 )
@@ -110,35 +113,35 @@ func shortestStep(jacobian *mat.Dense, rates, freedom []float64) []float64 {
 	return step
 }
 
-// Search says where to look for an operating point.
-type Search struct {
-	// Given is y = (x, u), with NaN for the entries to solve for.
-	Given []float64
-	// Starts are tried in turn for those entries, and Scale has the size of each.
-	Starts [][]float64
-	Scale  []float64
-	// Inside reports whether a point is well inside the limits.
-	Inside func(y []float64) bool
-}
-
 // ErrNoSteadyState means that the search found none.
 var ErrNoSteadyState = errors.New("no steady state was found")
 
-// OperatingPoint solves for the entries that are not given. If the given ones are steady only to their digits, it moves
-// them within those: the states alone if that is enough. It prefers a point that is Inside.
-func (p *Plant) OperatingPoint(s Search) ([]float64, error) {
+// search is that for an operating point.
+type search struct {
+	given, scale []float64
+}
+
+// OperatingPoint returns a steady y = (x, u). It solves for the entries of given that are NaN, from several starts: zero,
+// the middle of the limits, the state hint if there is one, and others. If the rest are steady only to their digits,
+// it moves them within those: the states alone if that is enough. It prefers a point well within the limits.
+func (p *Plant) OperatingPoint(given, hint []float64, limits Region) ([]float64, error) {
+	starts, scale := startsWithin(limits, given, hint)
+	s := search{given, scale}
+	if !slices.ContainsFunc(given, math.IsNaN) {
+		starts = starts[:1]
+	}
 	var outside []float64
-	for _, movable := range []int{0, p.States, len(s.Given)} {
-		for _, start := range s.Starts {
+	for _, movable := range []int{0, p.States, len(given)} {
+		for i, start := range starts {
 			y, found := p.settleGiven(s, start, movable)
-			if found && s.Inside(y) {
+			if found && i == 0 && !onlyZerosAdded(y, given) && len(starts) > 1 {
+				continue // zero is preferred if it is steady, but is no better a start than the middle
+			}
+			if found && limits.holdsWell(y, scale) {
 				return y, nil
 			}
 			if found && outside == nil {
 				outside = y
-			}
-			if !slices.ContainsFunc(s.Given, math.IsNaN) {
-				break
 			}
 		}
 	}
@@ -148,11 +151,44 @@ func (p *Plant) OperatingPoint(s Search) ([]float64, error) {
 	return nil, p.notSteady(s)
 }
 
+func onlyZerosAdded(y, given []float64) bool {
+	return slices.EqualFunc(y, given, func(v, stated float64) bool { return v == 0 || !math.IsNaN(stated) })
+}
+
+func startsWithin(limits Region, given, hint []float64) (starts [][]float64, scale []float64) {
+	middle := make([]float64, len(given))
+	for j, side := range limits.Box {
+		switch {
+		case !math.IsNaN(given[j]):
+			middle[j] = given[j]
+		case side.Finite():
+			middle[j] = side.Center()
+		case j < len(hint):
+			middle[j] = hint[j]
+		default:
+			middle[j] = min(max(0, side.Lo+1), side.Hi-1) // clear of the one bound that there may be
+		}
+	}
+	scale = limits.Scale(middle, nil)
+	hinted := slices.Clone(middle)
+	copy(hinted, hint)
+	starts = [][]float64{make([]float64, len(given)), middle, hinted}
+	random := rand.New(rand.NewPCG(1, 1))
+	for range randomStarts {
+		start := slices.Clone(middle)
+		for j := range start {
+			start[j] += scale[j] * (2*random.Float64() - 1)
+		}
+		starts = append(starts, start)
+	}
+	return starts, scale
+}
+
 // settleGiven lets the first movable entries of the given ones move within their digits.
-func (p *Plant) settleGiven(s Search, start []float64, movable int) (y []float64, found bool) {
+func (p *Plant) settleGiven(s search, start []float64, movable int) (y []float64, found bool) {
 	y = slices.Clone(start)
-	freedom := slices.Clone(s.Scale)
-	for j, value := range s.Given {
+	freedom := slices.Clone(s.scale)
+	for j, value := range s.given {
 		if !math.IsNaN(value) {
 			y[j], freedom[j] = value, 0
 			if j < movable {
@@ -160,15 +196,15 @@ func (p *Plant) settleGiven(s Search, start []float64, movable int) (y []float64
 			}
 		}
 	}
-	y, found = p.Settle(y, freedom, s.Scale)
+	y, found = p.Settle(y, freedom, s.scale)
 	if !found {
 		return nil, false
 	}
-	for j, value := range s.Given {
+	for j, value := range s.given {
 		if math.Abs(y[j]-value) > freedom[j] {
 			return nil, false
 		}
-		if math.IsNaN(value) && math.Abs(y[j]) < steadyRounding*steadyRounding*s.Scale[j] {
+		if math.IsNaN(value) && math.Abs(y[j]) < steadyRounding*steadyRounding*s.scale[j] {
 			y[j] = 0
 		}
 	}
@@ -183,15 +219,15 @@ func lastDigit(value float64) float64 {
 }
 
 // notSteady says which formula does not balance, and names a steady state nearby.
-func (p *Plant) notSteady(s Search) error {
-	if slices.ContainsFunc(s.Given, math.IsNaN) {
+func (p *Plant) notSteady(s search) error {
+	if slices.ContainsFunc(s.given, math.IsNaN) {
 		return ErrNoSteadyState
 	}
-	rates, _, err := p.Imbalance(s.Given)
+	rates, _, err := p.Imbalance(s.given)
 	if err != nil {
 		return err
 	}
-	shares := linalg.Divided(rates, s.Scale[:p.States])
+	shares := linalg.Divided(rates, s.scale[:p.States])
 	worst := floats.MaxIdx(shares)
 	if least := floats.MinIdx(shares); -shares[least] > shares[worst] {
 		worst = least
@@ -200,8 +236,8 @@ func (p *Plant) notSteady(s Search) error {
 	if p.Period == 0 {
 		per = "step"
 	}
-	text := fmt.Sprintf("%s is not steady: %s changes by %.3g per %s", p.Describe(s.Given), p.Names[worst], rates[worst], per)
-	if near, found := p.Settle(s.Given, s.Scale, s.Scale); found {
+	text := fmt.Sprintf("%s is not steady: %s changes by %.3g per %s", p.Describe(s.given), p.Names[worst], rates[worst], per)
+	if near, found := p.Settle(s.given, s.scale, s.scale); found {
 		text += ". A steady state nearby is " + p.Describe(near)
 	}
 	return errors.New(text + ". Write null for the entries that should be solved for")

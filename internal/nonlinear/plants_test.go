@@ -112,13 +112,15 @@ func (e example) definition(t testing.TB) Definition {
 	}
 	n, m := plant.States, plant.Inputs
 	scale := linalg.Times(0.5, linalg.Minus(e.upper, e.lower))
-	point, err := plant.OperatingPoint(dynamics.Search{
-		Given: e.point, Starts: [][]float64{linalg.Plus(e.lower, scale)}, Scale: scale, Inside: func([]float64) bool { return true },
-	})
+	var box []interval.Interval
+	for j, lower := range e.lower {
+		box = append(box, interval.Interval{Lo: lower, Hi: e.upper[j]})
+	}
+	point, err := plant.OperatingPoint(e.point, nil, dynamics.Region{Box: box})
 	if err != nil {
 		t.Fatal(err)
 	}
-	d := Definition{Plant: plant, Rates: e.rate > 0}
+	d := Definition{Plant: plant, Box: box, Rates: e.rate > 0}
 	d.Sampling, err = plant.Sampling(point, scale, e.w)
 	if err != nil {
 		t.Fatal(err)
@@ -136,7 +138,6 @@ func (e example) definition(t testing.TB) Definition {
 		d.Weight.Set(at, at, e.weights[j])
 		d.Limits.Append(linalg.Axis(size, at, 1), e.upper[j])
 		d.Limits.Append(linalg.Axis(size, at, -1), -e.lower[j])
-		d.Box = append(d.Box, interval.Interval{Lo: e.lower[j], Hi: e.upper[j]})
 		if at != j {
 			rate := linalg.Minus(linalg.Axis(size, at, 1), linalg.Axis(size, j, 1))
 			d.Limits.Append(rate, e.rate)
