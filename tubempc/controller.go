@@ -28,6 +28,9 @@ func (s TubeSets) Controller(options ...Option) (Controller, error) {
 	if err != nil {
 		return Controller{}, err
 	}
+	if err := s.problem.checkProvedSettings(chosen); err != nil {
+		return Controller{}, err
+	}
 	if s, err = s.forHorizon(chosen.horizon); err != nil {
 		return Controller{}, err
 	}
@@ -120,10 +123,15 @@ func (c Controller) Solve(x []float64) (_ Move, err error) {
 	return move, err
 }
 
-// Solve solves the tube problem at x exactly, for the first setpoint. It takes the options Horizon and Recover.
+// Solve solves the tube problem at x exactly, or for the Proved tube locally, for the first setpoint.
+// It takes the options Horizon and Recover.
 // For many states, use the Solve of one Exact controller: that factors the horizon once.
 func (s TubeSets) Solve(x []float64, options ...Option) (Move, error) {
-	ctrl, err := s.Controller(append(slices.Clone(options), Exact)...)
+	method := Exact
+	if s.problem.isProved() {
+		method = Safe // whose first step is a search in full
+	}
+	ctrl, err := s.Controller(append(slices.Clone(options), method)...)
 	if err != nil {
 		return Move{}, err
 	}

@@ -50,10 +50,11 @@ type engine struct {
 	core    *core
 	signals *signals.Signals
 	planner planner
-	tracker tracker     // the planner, if the problem has setpoints
-	rescue  planner     // gives Paper an input under Recover
-	source  planner     // which of the two gave the last input
-	custom  *lawPlanner // the planner, if it runs a Law
+	tracker tracker        // the planner, if the problem has setpoints
+	rescue  planner        // gives Paper an input under Recover
+	source  planner        // which of the two gave the last input
+	custom  *lawPlanner    // the planner, if it runs a Law
+	proved  *provedPlanner // the planner, if it plans on a nonlinear plant
 
 	revision signals.Revision // of the last step's forecast
 
@@ -86,6 +87,9 @@ func (c *core) newEngine() (*engine, error) {
 
 func (e *engine) choosePlanner() (err error) {
 	c := e.core
+	if c.sets.problem.isProved() && c.settings.method != Custom {
+		return e.useProvedPlan()
+	}
 	switch c.settings.method {
 	case Custom:
 		e.custom = &lawPlanner{core: c, engine: e}
@@ -148,7 +152,7 @@ func (e *engine) step(measured []float64) (u []float64, err error) {
 	}
 	e.source = e.planner
 	e.memory = nil
-	if d.Preview != nil {
+	if d.Preview != nil && e.proved == nil {
 		if u, err = e.stepAhead(); err != nil {
 			return nil, err
 		}
@@ -188,7 +192,7 @@ func (e *engine) planningState(measured []float64) ([]float64, error) {
 			return nil, err
 		}
 	}
-	if e.tracker != nil && (e.core.diagram.Preview == nil || e.custom != nil) {
+	if e.tracker != nil && (e.core.diagram.Preview == nil || e.custom != nil || e.proved != nil) {
 		e.tracker.track(e.signals, e.core.diagram)
 	}
 	return x, nil
@@ -219,6 +223,8 @@ func (e *engine) retry(x []float64, first error) ([]float64, error) {
 // explain adds the cause and the cure to the bare error of a step from the planning state x.
 func (c *core) explain(err error, x []float64) error {
 	switch {
+	case c.sets.problem.isProved():
+		return c.explainProved(err, x)
 	case err == ErrInfeasible:
 		return c.sets.infeasible(x, c.settings.horizon)
 	case c.settings.method == Paper:
@@ -233,7 +239,7 @@ func (c *core) explain(err error, x []float64) error {
 func (e *engine) report() realtime.Report {
 	r := e.source.Report()
 	switch {
-	case e.custom != nil:
+	case e.custom != nil || e.proved != nil:
 	case e.core.diagram.Preview != nil: // a price can make the cost negative
 		r.Cost += e.signals.AimCost()
 	case e.tracker != nil:
@@ -249,7 +255,7 @@ func (e *engine) steady() []float64 {
 		return nil
 	case e.custom != nil:
 		return e.custom.Steady()
-	case !e.core.sets.design.Steady.Fixed:
+	case !e.core.sets.design.Steady.Fixed || e.proved != nil:
 		return e.absolute(slices.Clone(e.tracker.Steady()), e.core.settings.horizon)
 	}
 	e.signals.Reference(e.reference)
@@ -313,6 +319,9 @@ func (e *engine) move(u []float64) Move {
 		move.Plan, move.Sections = e.custom.plan()
 	} else if e.source.WritePlan(plan) {
 		move.Plan = p.planOf(e.absolute(plan, 0), d.Used.Len)
+	}
+	if e.proved != nil {
+		move.Sections = e.proved.Sections()
 	}
 	if steady := e.steady(); steady != nil {
 		move.Steady = p.steadyOf(steady, e.steadyDisturbance())

@@ -24,6 +24,8 @@ var (
 	ErrTubeTooLarge = errors.New("the tube does not fit")
 	// ErrInfeasible: no plan from the state keeps all limits.
 	ErrInfeasible = ocp.ErrInfeasible
+	// ErrNoPlan: the search for a proved plan of a nonlinear plant found none. It is local, so there may be one.
+	ErrNoPlan = errors.New("no plan found")
 	// ErrFirstStage: the Paper controller has reached a state where its first stage has no solution.
 	ErrFirstStage = ocp.ErrFirstStage
 	// ErrDiverged: a simulated state has grown past all meaning.

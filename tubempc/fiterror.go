@@ -46,7 +46,7 @@ func (p Problem) fitError(design *formulate.Design) *FitError {
 			outcome = name + " is empty"
 		}
 	}
-	return &FitError{Limit: l.Text, Needed: design.Margins[worst], Available: l.Offset, Scale: scale, outcome: outcome, noise: p.noiseName(), tuning: newLazyText(p.tuningAdvice)}
+	return &FitError{Limit: l.Text, Needed: design.Margins[worst], Available: l.Offset, Scale: scale, outcome: outcome, noise: p.noiseName(), tuning: newLazyText(p.fitAdvice)}
 }
 
 // tuningAdvice says whether a tuned gain would fit.

@@ -167,6 +167,9 @@ func (e *engine) setForecast(forecast Scenario) error {
 	if err := preview.CheckForecast(forecast); err != nil {
 		return err
 	}
+	if err := e.core.sets.problem.checkForecastForDynamics(forecast); err != nil {
+		return err
+	}
 	e.memory = nil
 	e.signals.Tell(forecast)
 	return nil

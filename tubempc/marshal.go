@@ -3,7 +3,9 @@ package tubempc
 import (
 	"errors"
 	"maps"
+	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -36,7 +38,7 @@ func (p *Problem) fields(r *saved.Record) {
 		r.Texts(f.key, f.value)
 	}
 	for _, f := range s.vectors() {
-		r.Floats(f.key, f.value)
+		bindWithNulls(r, f.key, f.value, strings.HasPrefix(f.key, "point."))
 	}
 	r.Float("Ts", &s.Ts)
 	r.Text("timeUnit", &s.TimeUnit)
@@ -45,6 +47,7 @@ func (p *Problem) fields(r *saved.Record) {
 	r.Int("preview", &s.Preview)
 	s.transferFields(r)
 	s.scenarioFields(r)
+	s.dynamicsFields(r)
 	r.Float("epsilon", &s.Epsilon)
 	r.Int("N", &s.N)
 	r.Int("delay", &s.Delay)
@@ -52,9 +55,29 @@ func (p *Problem) fields(r *saved.Record) {
 	r.Bool("noTerminal", &s.NoTerminal)
 	saved.List(r, "setpoints", &s.Setpoints, func(prefix string, setpoint *Setpoint) {
 		r.Int(prefix+"step", &setpoint.Step)
-		r.Floats(prefix+"value", &setpoint.Value)
+		bindWithNulls(r, prefix+"value", &setpoint.Value, true)
 	})
 	p.model.fields(r)
+}
+
+// bindWithNulls binds a vector. If it may have NaN for null, which no saved number can be, +Inf stands for that.
+func bindWithNulls(r *saved.Record, key string, v *[]float64, hasNulls bool) {
+	stored := slices.Clone(*v)
+	for i, value := range stored {
+		if hasNulls && math.IsNaN(value) {
+			stored[i] = math.Inf(1)
+		}
+	}
+	r.Floats(key, &stored)
+	if !r.Loading() {
+		return
+	}
+	for i, value := range stored {
+		if hasNulls && math.IsInf(value, 1) {
+			stored[i] = math.NaN()
+		}
+	}
+	*v = stored
 }
 
 func (m *model) fields(r *saved.Record) {
@@ -68,6 +91,9 @@ func (m *model) fields(r *saved.Record) {
 	r.Dense("realizedCm", &m.cm)
 	r.Int("realizedDelay", &m.delay)
 	r.Floats("center", &m.center)
+	r.Floats("solvedPoint", &m.point)
+	r.Floats("remainderLower", &m.remainderLower)
+	r.Floats("remainderUpper", &m.remainderUpper)
 }
 
 func (s *Spec) transferFields(r *saved.Record) {

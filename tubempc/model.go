@@ -24,12 +24,16 @@ type model struct {
 	delay    int
 	// center is the steady (x, u, d) that the controller works in deviations from, less the operating point.
 	center []float64
+	// With Dynamics, the operating point (x, u, d), and for a linear controller the bounds on what its model leaves out.
+	point, remainderLower, remainderUpper []float64
 }
 
 // complete checks the stated Spec, and derives from it whatever the model does not have yet.
 func (p *Problem) complete() error {
 	p.spec = p.stated.clone()
-	for _, step := range []func() error{p.realize, p.spec.fillCosts, p.spec.validate, p.sample, p.fillSetpoints, p.formulate} {
+	for _, step := range []func() error{
+		p.linearise, p.realize, p.spec.fillCosts, p.spec.validate, p.sample, p.fillSetpoints, p.formulate, p.coverNonlinearity,
+	} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -73,7 +77,7 @@ func (p *Problem) realize() (err error) {
 // fillCosts gives the weights that may be left out their zeros.
 func (s *Spec) fillCosts() error {
 	if s.A == nil || s.B == nil {
-		return fail(ErrInvalid, "a problem needs a plant: give A and B, or transfer functions")
+		return fail(ErrInvalid, "a problem needs a plant: give A and B, transfer functions or dynamics")
 	}
 	n, m := s.B.Dims()
 	if s.Q == nil && s.OutputWeight != nil {

@@ -128,6 +128,9 @@ func (n Noise) source(p Problem, steps int) (simulation.Source, error) {
 func (p Problem) noiseSets() simulation.NoiseSets {
 	states, _ := p.Dims()
 	sets := simulation.NoiseSets{States: states, E: p.spec.E, W: p.spec.W, V: p.spec.V, Ahead: p.form.Told(p.spec.N)}
+	if p.nonlinear != nil { // the true plant has its remainder already
+		sets.E, sets.W = p.stated.E, p.stated.W
+	}
 	if bound := p.form.Forecast.Error; !linalg.IsZero(bound) {
 		sets.ForecastErrors, _ = geom.FromBounds(linalg.Times(-1, bound), bound) // it has been checked
 	}

@@ -27,6 +27,9 @@ func (c *core) open() handle {
 }
 
 func (c *core) restart(form *formulate.Spec) (parts.Holder, error) {
+	if err := c.sets.problem.refuseProved("C code"); err != nil { // which is generated from a restarted controller
+		return nil, err
+	}
 	if form == nil {
 		return c.first()
 	}

@@ -188,6 +188,9 @@ func (s TubeSets) Cost(y Plan) (cost float64, err error) {
 // DualCost returns the convex conjugate J*(λ) = ¼λ'GΣ⁻¹G'λ for the multipliers λ₁, …, λ_N of the dynamics.
 // Like Algorithm 1, it needs a definite stage cost and no setpoint.
 func (s TubeSets) DualCost(multipliers [][]float64) (cost float64, err error) {
+	if err := s.problem.refuseProved("Algorithm 1"); err != nil {
+		return 0, err
+	}
 	if err := s.check(); err != nil {
 		return 0, err
 	}

@@ -19,8 +19,9 @@ type Problem struct {
 	// stated is the Spec as it was given. spec has its defaults filled in, and a state-space model for a Transfer.
 	stated, spec Spec
 	model
-	form    *formulate.Spec
-	columns []signals.Column // what a controller can be told ahead
+	form      *formulate.Spec
+	columns   []signals.Column // what a controller can be told ahead
+	nonlinear *nonlinearPlant  // only with Dynamics
 }
 
 // NewProblem checks the shapes, the weights and Assumption 1 of the paper.

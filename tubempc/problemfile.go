@@ -63,11 +63,14 @@ func specFromFile(f problemfile.File) (Spec, error) {
 	if f.Growing {
 		s.Tube = Growing
 	}
+	if f.Proved {
+		s.Tube = Proved
+	}
 	return s, nil
 }
 
 func fileFromSpec(s Spec) (problemfile.File, error) {
-	f := problemfile.File{Growing: s.Tube == Growing}
+	f := problemfile.File{Proved: s.Tube == Proved, Growing: s.Tube == Growing}
 	for _, field := range pairFields(&s, &f) {
 		field.toFile()
 	}
@@ -109,6 +112,9 @@ func pairFields(s *Spec, f *problemfile.File) []fieldPair {
 		pairMatrix(&s.Cm, &f.Cm),
 		pairTransfer(&s.Transfer, &f.Transfer),
 		pairSame(&s.Ts, &f.Ts),
+		pairSame(&s.Dynamics, &f.Dynamics),
+		pairSame(&s.Parameters, &f.Parameters),
+		pairSame(&s.Guess, &f.Guess),
 		pairSame(&s.Delay, &f.Delay),
 		pairSame(&s.Drift, &f.Drift),
 		pairSame((*problemfile.OperatingPoint)(&s.OperatingPoint), &f.OperatingPoint),

@@ -23,6 +23,7 @@ var filesWithAllKeys = []string{
 	  disturbanceNames: "j", disturbanceUnits: "k"}`,
 	`{A: 1, B: 2, Bw: 3, Q: 4, R: 5, P: "stage", terminal: "none"}`,
 	`{transfer: [[{num: 1, den: [2, 3], delay: 4}, 0]], Ts: 1, outputWeight: 1}`,
+	`{dynamics: "a*x1 + b*u1", parameters: {a: 1, b: [2, 3]}, guess: [[4], [5]], Q: 6, R: 7}`,
 }
 
 func TestEveryKeyReachesTheSpecAndComesBack(t *testing.T) {

@@ -35,6 +35,9 @@ func (p Problem) TubeSets() (TubeSets, error) {
 	if err := p.check(); err != nil {
 		return TubeSets{}, err
 	}
+	if p.isProved() {
+		return p.provedSets()
+	}
 	design, err := formulate.New(*p.form, p.spec.N)
 	if errors.Is(err, formulate.ErrTight) {
 		return TubeSets{}, p.fitError(design)
@@ -53,6 +56,9 @@ func (p Problem) setsOf(design *formulate.Design, err error) (TubeSets, error) {
 	s.states, errs[0] = tightened(design, formulate.StateSet, n)
 	s.inputs, errs[1] = tightened(design, formulate.InputSet, m)
 	s.terminal, errs[2] = design.TerminalSet()
+	if p.isProved() {
+		s.terminal, errs[2] = p.provedTerminal(n)
+	}
 	s.terminal, errs[5] = absolute(s.terminal, design.Origin.State)
 	if !design.PlansOnState() {
 		if s.tube, errs[3] = design.Section(-1); errs[3] == nil {

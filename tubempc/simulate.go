@@ -62,6 +62,9 @@ func (p Problem) Plant() Plant {
 		if len(x) != n || len(u) != m {
 			return nil
 		}
+		if p.nonlinear != nil {
+			return p.nonlinearModel(x, u)
+		}
 		return model.Model(x, u)
 	}
 }
@@ -196,6 +199,7 @@ func sameMatrix(a, b mat.Matrix) bool {
 // truePlant returns the plant that the simulation moves.
 func (s Simulation) truePlant(p Problem) *simulation.Plant {
 	plant := p.simulatedPlant()
+	plant.Nonlinear = s.simulatedDynamics(p)
 	switch {
 	case s.Plant != nil:
 		plant.Dynamics = func(_ int, x, u []float64) []float64 { return s.Plant(x, u) }
@@ -226,7 +230,7 @@ func (r *recorder) step() error {
 	if err != nil {
 		return r.explain(step, err)
 	}
-	if r.covered != nil && !r.covered(sample.Disturbance) {
+	if r.covered != nil && !r.covered(r.run.heldTo.unexplained(sample)) {
 		r.run.outside = append(r.run.outside, step)
 	}
 	if r.controller.engine.revision.Outside {

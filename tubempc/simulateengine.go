@@ -146,6 +146,9 @@ func steadyFunction(sets TubeSets, p Problem) (steadyMap, error) {
 		origin := p.form.Origin
 		return func(_, _ []float64) (x, u []float64) { return origin.State, origin.Input }, nil
 	}
+	if p.isProved() {
+		return p.provedSteadyMap()
+	}
 	own, other := sets.problem.form, p.form
 	if !sameMatrix(own.Q, other.Q) || !sameMatrix(own.R, other.R) || !sameMatrix(own.S, other.S) ||
 		!sameMatrix(own.DR, other.DR) || !sameMatrix(own.SetpointWeight, other.SetpointWeight) {

@@ -97,6 +97,15 @@ type Spec struct {
 	Preview int
 	// Scenario has the references, the true d, the moving bounds and the prices of a simulation.
 	Scenario Scenario
+
+	// Dynamics is in place of A and B: a formula for each state, in the names of the states, the inputs, the measured
+	// disturbances and the Parameters. With Ts they give ẋ, and otherwise x⁺. Set Tube to Proved to plan on them.
+	// An entry of the OperatingPoint's X or U that is NaN or left out is then solved for. See docs/nonlinear.md.
+	Dynamics []string
+	// Parameters has a number for each name, or a lower and an upper bound for an uncertain one.
+	Parameters map[string][]float64
+	// Guess has the inputs of a plan for the Proved tube to start its search from, a row for each step. The last holds.
+	Guess [][]float64
 }
 
 // OperatingPoint has the state, input, output and measured disturbance of a steady state.
@@ -155,14 +164,16 @@ const (
 	Rigid TubeKind = iota
 	// Growing starts the plan at the state, and stage k gives up only what k disturbances can add.
 	Growing
+	// Proved plans on the Dynamics of a nonlinear plant, and proves a tube about each plan.
+	Proved
 )
 
 // String returns the kind in lower case.
 func (k TubeKind) String() string {
-	if k != Rigid && k != Growing {
+	if k < Rigid || k > Proved {
 		return fmt.Sprintf("TubeKind(%d)", int(k))
 	}
-	return [...]string{"rigid", "growing"}[k]
+	return [...]string{"rigid", "growing", "proved"}[k]
 }
 
 // field is a field of a Spec with its key in a problem file.
@@ -220,6 +231,7 @@ func (s Spec) clone() Spec {
 		*v.value = append([]float64(nil), *v.value...)
 	}
 	s.Scenario = s.Scenario.clone()
+	s.cloneDynamics()
 	s.Transfer = append([][]TransferFunction(nil), s.Transfer...)
 	for i, row := range s.Transfer {
 		s.Transfer[i] = column(row, func(f TransferFunction) TransferFunction {

@@ -31,6 +31,9 @@ type ExplicitStageMap struct {
 
 // StageMap computes the stage maps. It takes the option MaxRegions. Algorithm 1 needs a definite stage cost and no setpoint.
 func (s TubeSets) StageMap(options ...Option) (ExplicitStageMap, error) {
+	if err := s.problem.refuseProved("Algorithm 1"); err != nil {
+		return ExplicitStageMap{}, err
+	}
 	chosen, err := s.settings(options)
 	if err != nil {
 		return ExplicitStageMap{}, err

@@ -16,7 +16,7 @@ import (
 func (p Problem) caveat(separator string) string {
 	f := p.formulation()
 	switch {
-	case f.NoTerminal:
+	case f.NoTerminal && !p.isProved():
 		return separator + "With no terminal set, nothing is guaranteed: a later step may have no plan, and the loop may be unstable."
 	case f.Forecast.Bd != nil && !f.Forecast.Bounded():
 		return separator + "Without measuredDisturbance, nothing is guaranteed against d."
@@ -45,7 +45,8 @@ func (p Problem) String() string {
 	line(s.ControlHorizon != 0, "with %s", plural(s.ControlHorizon, "free move"))
 	line(p.form.Forecast.Taken, "told of %s, from the present one on", plural(p.form.Told(s.N), "step"))
 	line(s.Delay != 0, "an input acts after %s", plural(s.Delay, "step"))
-	line(s.Tube == Growing, "with a growing tube")
+	line(p.stated.Tube == Growing, "with a growing tube")
+	line(p.nonlinear != nil, "%s", p.dynamicsText())
 	for _, f := range []struct {
 		key    string
 		matrix mat.Matrix
@@ -63,7 +64,7 @@ func (p Problem) String() string {
 	}
 	line(!p.form.Origin.IsZero(), "%s", p.originText())
 	line(s.Scenario != nil, "scenario: %s", strings.Join(slices.Sorted(maps.Keys(s.Scenario)), ", "))
-	line(!p.form.Disturbed(), "W  : none (ordinary MPC)")
+	line(!p.form.Disturbed() && p.nonlinear == nil, "W  : none (ordinary MPC)")
 	line(s.W.Dim() != 0, "W  : %s", setText(s.W, symbols("w", s.W.Dim())))
 	line(p.stated.V.Dim() != 0, "V  : %s", setText(s.V, symbols("n", s.V.Dim())))
 	line(s.X0 != nil && s.Transfer == nil, "x0 = %.6g", s.X0)
@@ -101,6 +102,9 @@ func (s TubeSets) String() string {
 	}
 	if s.check() != nil {
 		return "TubeSets (zero value)"
+	}
+	if s.problem.isProved() {
+		return s.provedText()
 	}
 	d := s.design
 	n, m := s.problem.Dims()
@@ -178,7 +182,9 @@ func (c Controller) String() string {
 	case Explicit:
 		text += fmt.Sprintf(", %s in %s", plural(c.core.law.Regions(), "region"), bytesText(c.core.law.Bytes()))
 	}
-	if name := c.core.sets.design.Tube.Name(); name != Rigid.String() {
+	if p.isProved() {
+		text += ", proved plans on the nonlinear plant"
+	} else if name := c.core.sets.design.Tube.Name(); name != Rigid.String() {
 		text += ", " + name + " tube"
 	}
 	if s.offsetFree {

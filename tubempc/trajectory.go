@@ -229,10 +229,11 @@ func (t Trajectory) Routes() []Route {
 }
 
 // NotOptimal returns the steps that ended without an optimal plan: those that were Improved, Shifted or Recovered.
-// Paper, and a Law that names no route, make no claim either way, and their steps are not counted.
+// Paper, and a Law that names no route, make no claim either way, and their steps are not counted. Nor are the Improved
+// steps of the Proved tube, which certifies no optimum.
 func (t Trajectory) NotOptimal() (steps []int) {
 	for step, r := range t.reports {
-		if r.Route == Improved || r.Route == Shifted || r.Route == Recovered {
+		if r.Route == Improved && !t.problem().isProved() || r.Route == Shifted || r.Route == Recovered {
 			steps = append(steps, step)
 		}
 	}

@@ -176,6 +176,8 @@ func (t *Trajectory) notOptimalText(first int) string {
 	routes := t.Routes()
 	stoppedEarly := slices.Contains(routes, Improved) || slices.Contains(routes, Shifted)
 	switch {
+	case t.problem().isProved():
+		text += "; it proved no new plan, and followed the last one"
 	case stoppedEarly && t.ctrl.Method() == Safe:
 		text += "; the solver stopped early, and a larger budget may let it finish"
 	case stoppedEarly:

@@ -30,6 +30,9 @@ type Tuning struct {
 // Tune searches for the tube gain that fits the most W. The problem's present tube need not fit.
 // The search is local and deterministic, and takes a few seconds at most up to twelve states.
 func (p Problem) Tune() (Tuning, error) {
+	if err := p.refuseProved("tune, as it tunes its own terminal gain"); err != nil {
+		return Tuning{}, err
+	}
 	if err := p.check(); err != nil {
 		return Tuning{}, err
 	}

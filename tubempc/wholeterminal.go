@@ -17,6 +17,12 @@ func (s TubeSets) WholeTerminal() (set geom.Polyhedron, steady *mat.Dense, err e
 	if err := s.check(); err != nil {
 		return geom.Polyhedron{}, nil, err
 	}
+	if size := s.problem.plannedStates(); s.problem.isProved() { // with setpoints, that of the operating point
+		if set, err = s.problem.provedTerminal(size); err == nil {
+			set, err = absolute(set, s.design.StageOrigin()[:size])
+		}
+		return set, nil, classify(err)
+	}
 	if given := s.problem.spec.Terminal; given.Dim() != 0 {
 		return given, nil, nil
 	}

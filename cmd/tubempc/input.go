@@ -56,7 +56,7 @@ func (o *overrides) addHorizon(cmd *cobra.Command) {
 }
 
 func (o *overrides) addTube(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&o.tube, "tube", "", "rigid or growing (default: the problem's)")
+	cmd.Flags().StringVar(&o.tube, "tube", "", "rigid, growing or proved (default: the problem's)")
 }
 
 func (o *overrides) addSetpoint(cmd *cobra.Command) {
@@ -95,12 +95,12 @@ func (o *overrides) problem(cmd *cobra.Command, name string) (p tubempc.Problem,
 }
 
 func (o *overrides) withTube(p tubempc.Problem) (tubempc.Problem, error) {
-	for _, kind := range []tubempc.TubeKind{tubempc.Rigid, tubempc.Growing} {
+	for _, kind := range []tubempc.TubeKind{tubempc.Rigid, tubempc.Growing, tubempc.Proved} {
 		if strings.EqualFold(o.tube, kind.String()) {
 			return p.With(func(s *tubempc.Spec) { s.Tube = kind })
 		}
 	}
-	return p, fmt.Errorf("--tube is %q; choose rigid or growing", o.tube)
+	return p, fmt.Errorf("--tube is %q; choose rigid or growing, or for a plant with dynamics also proved", o.tube)
 }
 
 // withSetpoints gives the problem those of the flag, or else its operating point. They replace a scenario's references.

@@ -55,7 +55,7 @@ PROBLEM is a problem file or the name of a dataset.`,
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(studyCommand(), setsCommand(), solveCommand(), simulateCommand(), regionsCommand(), benchCommand(),
-		fitCommand(), tuneCommand(), exportCommand(), codegenCommand(), newCommand(), datasetsCommand(), notebookCommand())
+		fitCommand(), linearizeCommand(), tuneCommand(), exportCommand(), codegenCommand(), newCommand(), datasetsCommand(), notebookCommand())
 	return root
 }
 

@@ -141,7 +141,7 @@ func TestEachExampleOfTheTemplateWorksAlone(t *testing.T) {
 		example = strings.ReplaceAll(example, "//", "")
 		text := problemfile.Template
 		for _, key := range []string{"A", "B", "Q", "X", "W"} {
-			if strings.Contains(example, `"`+key+`":`) {
+			if strings.Contains(example, `"`+key+`":`) || key <= "B" && strings.Contains(example, `"dynamics"`) {
 				text = regexp.MustCompile(`(?m)^  "`+key+`": .*\n( {8}\[.*\n)?`).ReplaceAllString(text, "")
 			}
 		}

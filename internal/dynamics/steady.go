@@ -173,6 +173,15 @@ func startsWithin(limits Region, given, hint []float64) (starts [][]float64, sca
 	hinted := slices.Clone(middle)
 	copy(hinted, hint)
 	starts = [][]float64{make([]float64, len(given)), middle, hinted}
+	for _, size := range []float64{1, 100} { // many a formula is undefined at zero and below
+		start := slices.Clone(middle)
+		for j, side := range limits.Box {
+			if math.IsInf(side.Hi, 1) {
+				start[j] = max(side.Lo, 0) + size
+			}
+		}
+		starts = append(starts, start)
+	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for range randomStarts {
 		start := slices.Clone(middle)

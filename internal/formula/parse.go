@@ -15,6 +15,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/agnivade/levenshtein"
+
 	"github.com/tubempc/tubempc/internal/textfile"
 )
 
@@ -298,11 +300,21 @@ func (r *reader) name(at int, name string) Node {
 		return r.fail(at, "%s is a function; write %[1]s(…)", name)
 	}
 	known := slices.Sorted(maps.Keys(r.names))
-	if nearest := textfile.Nearest(name, known); nearest != "" {
+	if nearest := likely(name, known); nearest != "" {
 		return r.fail(at, "the name %s is unknown; did you mean %s?", textfile.Quote(name), nearest)
 	}
 	return r.fail(at, "the name %s is unknown; make it a parameter, or use one of %s",
 		textfile.Quote(name), strings.Join(known, ", "))
+}
+
+// likely returns the name that an unknown one is a slip for, or "" if none is near.
+func likely(unknown string, names []string) string {
+	nearest := textfile.Nearest(unknown, names)
+	distance := levenshtein.ComputeDistance(strings.ToLower(unknown), strings.ToLower(nearest))
+	if textfile.Resembles(unknown, nearest) || distance <= 1 && distance < len(unknown) {
+		return nearest
+	}
+	return ""
 }
 
 func (r *reader) call(e *ast.CallExpr) Node {
@@ -315,8 +327,8 @@ func (r *reader) call(e *ast.CallExpr) Node {
 		return r.fail(r.offset(e.Lparen), expectedOperator)
 	case name == "sign" || name == "sgn":
 		return r.fail(at, "a formula must not jump; write tanh(x/width) for %s(x), or x*abs(x) for drag", name)
-	case !ok && textfile.Nearest(name, known) != "":
-		return r.fail(at, "the function %s is unknown; did you mean %s?", textfile.Quote(name), textfile.Nearest(name, known))
+	case !ok && likely(name, known) != "":
+		return r.fail(at, "the function %s is unknown; did you mean %s?", textfile.Quote(name), likely(name, known))
 	case !ok:
 		return r.fail(at, "the function %s is unknown; there are %s", textfile.Quote(name), strings.Join(known, ", "))
 	case f.one != nil && len(e.Args) == 1:

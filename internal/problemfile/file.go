@@ -58,6 +58,13 @@ type File struct {
 	Preview int
 	// Scenario has columns by their names as written. None is empty.
 	Scenario map[string][]float64
+
+	// Dynamics has a formula for each state, in place of A and B. A parameter has one number, or its two bounds.
+	Dynamics   []string
+	Parameters map[string][]float64
+	Guess      [][]float64
+	// Proved is "tube": "proved", which is the default with Dynamics.
+	Proved bool
 }
 
 // WholeHorizon is "preview": true.

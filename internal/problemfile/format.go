@@ -35,6 +35,7 @@ func Format(f File) []byte {
 	o.add("disturbanceNames", inline(f.DisturbanceNames, quote))
 	o.add("disturbanceUnits", inline(f.DisturbanceUnits, quote))
 	o.add("transfer", transferText(f.Transfer))
+	o.dynamics(&f)
 	o.add("A", matrixText(f.A))
 	o.add("B", matrixText(f.B))
 	o.add("C", matrixText(f.C))

@@ -23,7 +23,8 @@ var (
 	version2Keys = []string{"C", "D", "S", "Y", "XU", "dU", "dR", "u0", "delay", "terminal", "tube", "setpoint", "setpointWeight",
 		"V", "Cm", "L", "outputNames", "outputUnits"}
 	version3Keys = []string{"operatingPoint", "drift", "Bw", "transfer", "timeUnit", "outputWeight", "controlHorizon",
-		"Bd", "Dd", "measuredDisturbance", "disturbanceNames", "disturbanceUnits", "preview", "scenario"}
+		"Bd", "Dd", "measuredDisturbance", "disturbanceNames", "disturbanceUnits", "preview", "scenario",
+		"dynamics", "parameters", "guess"}
 
 	// weightKeys may be given by their diagonals.
 	weightKeys = []string{"Q", "R", "P", "dR", "outputWeight", "setpointWeight"}
@@ -33,6 +34,8 @@ var (
 		synonyms: map[string]string{
 			"name":           "title",
 			"description":    "comment comments notes remarks",
+			"dynamics":       "ode odes rhs equations formulas",
+			"parameters":     "params constants",
 			"Ts":             "dt sampletime samplingtime samplingperiod timestep",
 			"delay":          "deadtime inputdelay lag",
 			"Q":              "qx stateweight statecost",

@@ -65,9 +65,14 @@ func (r *reader) file(root value) File {
 		Scenario:       r.scenario(at["scenario"]),
 	}
 	var n sizes
-	if at.has("transfer") {
+	switch {
+	case at.has("dynamics"):
+		n = r.nonlinearPlant(&f, at)
+	case at.has("transfer"):
+		r.refuseWithoutDynamics(at)
 		n = r.transferPlant(&f, at)
-	} else {
+	default:
+		r.refuseWithoutDynamics(at)
 		n = r.stateSpacePlant(&f, at, root.line)
 	}
 	if r.err != nil {
@@ -152,9 +157,13 @@ func (r *reader) signals(f *File, at members, n sizes) {
 	if point.has("d") && n.measured.length == 0 {
 		r.fail(point["d"].line, "operatingPoint.d %s", needsBd)
 	}
+	solvable := finite
+	if f.Dynamics != nil {
+		solvable = finiteOrNaN
+	}
 	f.OperatingPoint = OperatingPoint{
-		X: r.vector("operatingPoint.x", point["x"], n.states, finite),
-		U: r.vector("operatingPoint.u", point["u"], n.inputs, finite),
+		X: r.vector("operatingPoint.x", point["x"], n.states, solvable),
+		U: r.vector("operatingPoint.u", point["u"], n.inputs, solvable),
 		Y: r.vector("operatingPoint.y", point["y"], n.outputs, finite),
 		D: r.vector("operatingPoint.d", point["d"], n.measured, finite),
 	}
@@ -190,7 +199,7 @@ func isWord(v value, word string) bool { return v.kind == textKind && fold(v.tex
 
 func (r *reader) growing(v value) bool {
 	shape := fold(v.text)
-	if !v.empty() && shape != "rigid" && shape != "growing" {
+	if !v.empty() && shape != "proved" && shape != "rigid" && shape != "growing" {
 		r.fail(v.line, `tube is %s but must be "rigid" or "growing"`, v.describe())
 	}
 	return shape == "growing"

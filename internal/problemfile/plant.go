@@ -14,7 +14,7 @@ func (r *reader) stateSpacePlant(f *File, at members, line int) (n sizes) {
 	}
 	for _, key := range []string{"A", "B"} {
 		if !at.has(key) {
-			r.fail(max(at[key].line, line), "the matrix %s is missing; a problem needs A and B, or transfer", key)
+			r.fail(max(at[key].line, line), "the matrix %s is missing; a problem needs A and B, transfer or dynamics", key)
 		}
 	}
 	f.A = r.matrix("A", at["A"], size{}, size{})

@@ -6,13 +6,16 @@ import (
 	"github.com/tubempc/tubempc/internal/textfile"
 )
 
-const needsBd = "is for measured disturbances, and there are none; give Bd or Dd, which say how they act"
+const needsBd = "is for measured disturbances, and there are none; give Bd or Dd, which say how they act, or with dynamics disturbanceNames"
 
 // measuredDisturbances reads Bd, Dd and the bounds on d, and returns the size of d.
 func (r *reader) measuredDisturbances(f *File, at members, n sizes) (measured size) {
 	f.Bd = r.matrixOrZero("Bd", at["Bd"], n.states, size{})
 	if f.Bd != nil {
 		measured = size{len(f.Bd[0]), "one per measured disturbance, as long as the rows of Bd"}
+	}
+	if f.Dynamics != nil {
+		measured = size{textCount(at["disturbanceNames"]), "one per measured disturbance, as in disturbanceNames"}
 	}
 	f.Dd = r.matrixOrZero("Dd", at["Dd"], n.outputs, measured)
 	if f.Bd == nil && f.Dd != nil {

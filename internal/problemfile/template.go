@@ -121,5 +121,9 @@ const Template = `// A tube MPC problem for the plant x+ = A x + B u + E w.
 
   // Transfer functions take the place of the matrices and of all keys on the state: see tubempc new --from=wood-berry.
   //   "transfer": [[{"num": [2], "den": [10, 1], "delay": 3}]], "Ts": 1, "outputWeight": 1,
+
+  // Formulas take the place of A and B for a nonlinear plant, with names for its numbers and a first plan to try.
+  //   "dynamics": ["position + velocity + acceleration/2", "velocity - drag*velocity^3 + acceleration"],
+  //   "parameters": {"drag": [0.001, 0.002]}, "guess": [[1]],
 }
 `

@@ -23,6 +23,8 @@ type Plant struct {
 	Origin *Origin
 	// Known, unless nil, returns what the measured disturbances add to the next state.
 	Known func(step int) []float64
+	// Nonlinear, unless nil, is the model in place of A, B and Known.
+	Nonlinear *Nonlinear
 	// Dynamics, if not nil, gives the next state in place of the model. It may change its arguments.
 	// The search for the worst noise calls it many times for each step.
 	Dynamics func(step int, x, u []float64) []float64
@@ -65,6 +67,9 @@ func (p *Plant) measure(x, noise []float64) []float64 {
 
 // move returns the next state, and all that it differs from the model's by: w, and any mismatch of Dynamics.
 func (p *Plant) move(step int, x, u, w []float64) (next, disturbance []float64, err error) {
+	if p.Nonlinear != nil {
+		return p.moveNonlinear(step, x, u, w)
+	}
 	next = p.Model(x, u)
 	disturbance = w
 	if p.Dynamics != nil {
