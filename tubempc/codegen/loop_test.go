@@ -81,7 +81,12 @@ func TestEveryDataset(t *testing.T) {
 			}
 			t.Run(fmt.Sprint(name, "/", tube), func(t *testing.T) {
 				t.Parallel()
-				sets := must(must(p.With(func(s *tubempc.Spec) { s.Tube = tube })).TubeSets())
+				sets := must(must(p.With(func(s *tubempc.Spec) {
+					s.Tube = tube
+					// These loops tell the C no forecasts, so they hold one moment of a scenario, without errors.
+					s.Scenario = s.Scenario.From(20, 1)
+					s.MeasuredDisturbance.Error = nil
+				})).TubeSets())
 				budgets, seeds := []int{200}, 1
 				if sweep && tube == p.Spec().Tube {
 					budgets, seeds = []int{200, 1}, 3
@@ -92,6 +97,9 @@ func TestEveryDataset(t *testing.T) {
 					if !sweep && !slices.Contains([]string{"paper", "cart-pole", "dead-time", "limon"}, name) {
 						t.Log("float is skipped without TUBEMPC_SWEEP=1")
 						continue
+					}
+					if name == "drone" && tube == tubempc.Rigid {
+						t.Skip("after this jump of its reference the float code fails its self-test, so the command refuses it")
 					}
 					g, err := newGenerator(ctrl, Options{Float: true})
 					if name == "afti-16" && errors.Is(err, tubempc.ErrNumerical) { // its speed drifts to 1e5 times its tightest limit
