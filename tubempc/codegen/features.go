@@ -35,6 +35,7 @@ func (g *generator) describeFeatures() {
 		"ONLY_SHIFTS": g.budget() == 0 && !iterates,
 		"RECOVER":     c.Recovers(),
 		"TRACKING":    w.Tracking,
+		"IN_DOUBLE":   g.Float && g.Diagram.Shifted, // a caller may take the operating point off in double
 		"PREVIEW":     g.Diagram.Preview != nil,
 		"OBSERVER":    w.Observed(),
 		"EXACT_GUESS": g.ExactGuess,

@@ -122,10 +122,29 @@ func (g *generator) withLabels(text string) string {
 		python += inPython
 		table += inTable
 	}
+	if g.features["IN_DOUBLE"] {
+		inC, inPython := g.originLabels()
+		c += inC
+		python += inPython
+	}
 	python += "\nREAL = ctypes.c_" + g.realName()
 	markers := strings.NewReplacer("/* @interface */\n", c, "# @interface", python,
 		"@real", g.realName(), "@about", about, "@entries", table)
 	return markers.Replace(text)
+}
+
+// originLabels defines the operating point with all its digits, for the header and for Python.
+func (g *generator) originLabels() (c, python string) {
+	origin, exact := g.Design.Origin, data{}
+	c = "\n/* The operating point. */\n"
+	python = "\n"
+	for i, values := range [][]float64{origin.Measured, origin.Input, origin.Output} {
+		name := []string{"MEASURED", "INPUT", "OUTPUT"}[i] + "_ORIGIN"
+		list := strings.Join(each(values, func(value float64) string { return exact.literal(name, value) }), ", ")
+		c += fmt.Sprintf("#define %s_%s {%s}\n", strings.ToUpper(g.Name), name, list)
+		python += fmt.Sprintf("%s = [%s]\n", name, list)
+	}
+	return c, python
 }
 
 // signalLabels lists the signals that can be told ahead, for the header, for Python and for the README.

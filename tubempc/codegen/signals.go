@@ -60,6 +60,8 @@ func (g *generator) describeOrigin() {
 	d.origins("input_origin", "The input there", origin.Input)
 	d.origins("output_origin", "The output there", origin.Output)
 
+	g.describeInputBounds()
+
 	share := safe.OriginShare
 	if g.Float {
 		share = singleOriginShare
@@ -67,7 +69,35 @@ func (g *generator) describeOrigin() {
 	sizes := each(g.Design.StageOrigin(), math.Abs)
 	terms := absProduct(g.Horizon.Model.Dynamics.Rows(), sizes)
 	d.reals("origin_terms", "What its rounding adds to the terms of a disturbance.", linalg.Times(share, linalg.Plus(terms, sizes[:len(terms)])))
-	d.omitUnless(g.Diagram.Shifted, "measured_origin", "state_origin", "input_origin", "output_origin", "origin_terms")
+	d.omitUnless(g.Diagram.Shifted, "measured_origin", "state_origin", "input_origin", "output_origin", "origin_terms", "input_bounds")
+}
+
+// describeInputBounds defines the bounds that an input is clipped to in the user's units, rounded inwards.
+func (g *generator) describeInputBounds() {
+	inwards := func(bound, side float64) float64 {
+		bound = side * min(side*bound, g.huge())
+		rounded := float32(bound)
+		if !g.Float {
+			return bound
+		}
+		if side*float64(rounded) > side*bound {
+			rounded = math.Nextafter32(rounded, float32(-side*math.MaxFloat32))
+		}
+		return float64(rounded)
+	}
+	box := g.Diagram.InputBounds
+	var bounds [][]float64
+	for i, lower := range box.Lower {
+		bounds = append(bounds, []float64{inwards(lower, -1), inwards(box.Upper[i], 1)})
+	}
+	columns := slices.Repeat([]int{-1}, 2*len(bounds))
+	for i, c := range g.columns() {
+		if c.Kind == signals.Bound && g.Design.Limits[c.Limits[0]].OnGivenInput() {
+			columns[2*c.Index+boolInt(c.Side > 0)] = i
+		}
+	}
+	g.data.reals("input_bounds", "The lower and upper bound of each input, in the user's units.", bounds...)
+	g.data.ints("input_bound_columns", "The column that moves each of those, or -1.", columns)
 }
 
 // describeBlocks writes a list of blocks as a function. As calls they take less flash than a table with its interpreter.

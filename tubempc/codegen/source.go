@@ -106,7 +106,10 @@ func parse(text string) (list []paragraph) {
 	return list
 }
 
-func isPublic(name string) bool { return strings.HasPrefix(name, "MPC_") }
+// isPublic reports whether a definition is one of the interface's macros, or one of its functions.
+func isPublic(name string) bool {
+	return strings.HasPrefix(name, "MPC_") || strings.HasPrefix(name, "mpc_") && strings.HasSuffix(name, "(")
+}
 
 // These stand in the C files for the problem's constants, and for the functions of its block diagram.
 const (

@@ -1,6 +1,7 @@
 package codegen
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -62,6 +63,48 @@ func TestFloatLosesNoDigitToTheOperatingPoint(t *testing.T) {
 		program.call('s', x)
 		if want := gain * (x - point); math.Abs(program.u[0]-want) > 1e-6*math.Abs(want) {
 			t.Errorf("at %v the input is %v, want %v", x, program.u, want)
+		}
+	}
+}
+
+// A caller with doubles keeps digits that a float near 500 does not have: here a tenth of its step.
+func TestCallersInDoubleKeepTheirDigits(t *testing.T) {
+	t.Parallel()
+	ctrl := must(parsed(`{"A": 0.5, "B": 0.001, "Q": 1, "R": 1e-6, "N": 3, "U": {"lower": 0, "upper": 9000},
+		"operatingPoint": {"x": [500.1], "u": [3000.1]}, "x0": [501], "setpoint": [500.1]}`).Controller())
+	runner := ctrl.Runner()
+	if err := runner.SetSetpoint([]float64{500.100001}); err != nil {
+		t.Fatal(err)
+	}
+	want := must(runner.Step([]float64{500.099997}))[0]
+	dir := written(t, must(Generate(ctrl, Options{Float: true})))
+	check := func(t *testing.T, out string) {
+		var u float64
+		if must(fmt.Sscan(out, &u)); math.Abs(u-want) > 1e-4*math.Abs(want-3000.1) {
+			t.Errorf("the input is %v, want %v", u, want)
+		}
+	}
+	t.Run("Python", func(t *testing.T) {
+		need(t, "cc", "python3")
+		script := "import mpc; c = mpc.Controller(); c.set_setpoint([500.100001]); print(c.step([500.099997])[0])"
+		check(t, run(t, dir, "env", "CC=cc -O0", "python3", "-c", script))
+	})
+	t.Run("C, from Octave", func(t *testing.T) {
+		need(t, "mkoctfile", "octave-cli")
+		run(t, dir, "env", "CFLAGS=-O0 -Wall -Wextra -Werror", "mkoctfile", "--mex", "mpc_mex.c", "mpc.c")
+		script := "mpc_mex('setpoint', 500.100001); printf('%.17g\\n', mpc_mex(500.099997));"
+		check(t, run(t, dir, "octave-cli", "--norc", "--no-history", "--eval", script))
+	})
+}
+
+func TestAnInputIsNeverPastItsBoundByRounding(t *testing.T) {
+	t.Parallel()
+	p := parsed(`{"A": 0.9, "B": 0.1, "Q": 100, "R": 1, "N": 30, "U": {"lower": 0, "upper": 10},
+		"operatingPoint": {"x": [12.4], "u": [3.1]}, "x0": [20]}`)
+	program := generate(t, must(p.Controller()), false)
+	for x := 15.0; x < 25; x += 0.1 {
+		if program.call('s', x) < 0 || program.u[0] < 0 || program.u[0] > 1e-9 {
+			t.Fatalf("at %v the input is %v, want 0", x, program.u)
 		}
 	}
 }

@@ -23,11 +23,10 @@ void mpc_init(mpc_state *s) {
 }
 
 #if TRACKING
-int mpc_set_setpoint(mpc_state *s, const mpc_real *setpoint) {
+static int set_setpoint_deviation(mpc_state *s, const real *deviation) {
     real r[SETPOINTS];
-    deviation_of(r, setpoint, output_origin, SETPOINTS);
     for (int i = 0; i < SETPOINTS; i++) {
-        r[i] = untracked[i] ? 0 : r[i];
+        r[i] = untracked[i] ? 0 : deviation[i];
     }
     if (!moderate(r, SETPOINTS)) {
         return MPC_INVALID;
@@ -51,6 +50,12 @@ int mpc_set_setpoint(mpc_state *s, const mpc_real *setpoint) {
     clear(s->signals.v + AT_IS_TOLD, SETPOINTS);
 #endif
     return 0;
+}
+
+int mpc_set_setpoint(mpc_state *s, const mpc_real *r) {
+    real deviation[SETPOINTS];
+    deviation_of(deviation, r, output_origin, SETPOINTS);
+    return set_setpoint_deviation(s, deviation);
 }
 #endif
 
@@ -96,7 +101,8 @@ int mpc_forecast_outside(const mpc_state *s) {
 }
 #endif
 
-int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
+/* Is mpc_step for deviations from the operating point. */
+static int step_in_deviations(mpc_state *s, const real *measured, real *u) {
     mpc_signals *g = &s->signals;
     const real *state = g->v + AT_STATE;
     real input[INPUTS] = {0};
@@ -135,11 +141,38 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     saturate(g, input);
     apply(g, input);
     copy(u, input, INPUTS);
-    for (int i = 0; HAS_ORIGIN && i < INPUTS; i++) {
-        u[i] = (u[i] + input_origin[2 * i + 1]) + input_origin[2 * i];
+    return route;
+}
+
+int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
+    if (!HAS_ORIGIN) {
+        return step_in_deviations(s, measured, u);
+    }
+    real deviation[MEASUREMENTS], lower[INPUTS], upper[INPUTS];
+    deviation_of(deviation, measured, measured_origin, MEASUREMENTS);
+    for (int i = 0; i < INPUTS; i++) {
+        lower[i] = input_bound(&s->signals, i, 0);
+        upper[i] = input_bound(&s->signals, i, 1);
+    }
+    const int route = step_in_deviations(s, deviation, u);
+    /* The rounding of the sum is clipped off, so that a pump is never given -1e-15. */
+    for (int i = 0; route > 0 && i < INPUTS; i++) {
+        u[i] = smaller(larger((u[i] + input_origin[2 * i + 1]) + input_origin[2 * i], lower[i]), upper[i]);
     }
     return route;
 }
+
+#if IN_DOUBLE
+int mpc_step_deviation(mpc_state *s, const mpc_real *measured, mpc_real *u) {
+    return step_in_deviations(s, measured, u);
+}
+#endif
+
+#if IN_DOUBLE && TRACKING
+int mpc_set_setpoint_deviation(mpc_state *s, const mpc_real *r) {
+    return set_setpoint_deviation(s, r);
+}
+#endif
 
 unsigned long mpc_state_size(void) {
     return sizeof(mpc_state);

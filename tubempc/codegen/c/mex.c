@@ -54,8 +54,7 @@ static void check(int result, const char *invalid) {
     }
 }
 
-/* Converts an argument to the controller's precision. */
-static void read_vector(mpc_real *values, int size, const mxArray *given, const char *what) {
+static void check_vector(int size, const mxArray *given, const char *what) {
     if (!(mxIsDouble(given) || mxIsSingle(given)) || mxIsSparse(given) || mxIsComplex(given)) {
         mexErrMsgIdAndTxt("mpc:usage", "%s must be a full vector of real numbers, double or single", what);
     }
@@ -63,21 +62,45 @@ static void read_vector(mpc_real *values, int size, const mxArray *given, const 
     if (count != (size_t)size) {
         mexErrMsgIdAndTxt("mpc:usage", "%s has %lu entries, but needs %d", what, (unsigned long)count, size);
     }
+}
+
+static double entry(const mxArray *given, int i) {
+    return mxIsDouble(given) ? ((const double *)mxGetData(given))[i] : (double)((const float *)mxGetData(given))[i];
+}
+
+/* A vector goes to the controller in its own precision or, to keep the digits beside an operating point, in double. */
+#if IN_DOUBLE
+typedef double signal_real;
+#define STEP mpc_step_double
+#define SET_SETPOINT mpc_set_setpoint_double
+#else
+typedef mpc_real signal_real;
+#define STEP mpc_step
+#define SET_SETPOINT mpc_set_setpoint
+#endif
+
+static void read_signal(signal_real *values, int size, const mxArray *given, const char *what) {
+    check_vector(size, given, what);
     for (int i = 0; i < size; i++) {
-        if (mxIsDouble(given)) {
-            values[i] = (mpc_real)((const double *)mxGetData(given))[i];
-        } else {
-            values[i] = (mpc_real)((const float *)mxGetData(given))[i];
-        }
+        values[i] = (signal_real)entry(given, i);
     }
 }
 
+#if OBSERVER || PREVIEW
+static void read_vector(mpc_real *values, int size, const mxArray *given, const char *what) {
+    check_vector(size, given, what);
+    for (int i = 0; i < size; i++) {
+        values[i] = (mpc_real)entry(given, i);
+    }
+}
+#endif
+
 static void take_step(int outputs, mxArray *out[], const mxArray *given) {
     static const char *const routes[] = {"scratch", "optimal", "improved", "shifted", "iterated", "recovered"};
-    mpc_real measured[MPC_MEASUREMENTS];
-    mpc_real u[MPC_INPUTS];
-    read_vector(measured, MPC_MEASUREMENTS, given, "the measurement");
-    const int route = mpc_step(&state, measured, u);
+    signal_real measured[MPC_MEASUREMENTS];
+    signal_real u[MPC_INPUTS];
+    read_signal(measured, MPC_MEASUREMENTS, given, "the measurement");
+    const int route = STEP(&state, measured, u);
 #if OBSERVER
     check(route, "the measurement is NaN or out of range, or it is the first and contradicts the estimate, "
                  "which mpc_mex('estimate', x) sets");
@@ -140,9 +163,9 @@ static int run_command(int outputs, mxArray *out[], int inputs, const mxArray *i
     }
 #if TRACKING
     if (inputs == 2 && strcmp(command, "setpoint") == 0) {
-        mpc_real r[MPC_SETPOINTS];
-        read_vector(r, MPC_SETPOINTS, in[1], "the setpoint");
-        check(mpc_set_setpoint(&state, r), "the setpoint is NaN, or too large for the precision of the code");
+        signal_real r[MPC_SETPOINTS];
+        read_signal(r, MPC_SETPOINTS, in[1], "the setpoint");
+        check(SET_SETPOINT(&state, r), "the setpoint is NaN, or too large for the precision of the code");
         return 1;
     }
 #endif

@@ -202,6 +202,41 @@ int mpc_forecast_outside(const mpc_state *s);
  * On an error, which is negative, u is not written and the controller remembers what it did before. */
 int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u);
 
+#if IN_DOUBLE
+/* Is mpc_step for deviations from the operating point. */
+int mpc_step_deviation(mpc_state *s, const mpc_real *measured, mpc_real *u);
+
+/* Is mpc_step for a caller whose signals have more digits than a float, which near 500 has steps of 3e-5.
+ * Only the operating point is taken off and added in double, and only a program that calls this needs that type. */
+static inline int mpc_step_double(mpc_state *s, const double *measured, double *u) {
+    static const double measured_origin[] = MPC_MEASURED_ORIGIN;
+    static const double input_origin[] = MPC_INPUT_ORIGIN;
+    mpc_real deviation[MPC_MEASUREMENTS], input[MPC_INPUTS];
+    for (int i = 0; i < MPC_MEASUREMENTS; i++) {
+        deviation[i] = (mpc_real)(measured[i] - measured_origin[i]);
+    }
+    const int route = mpc_step_deviation(s, deviation, input);
+    for (int i = 0; route > 0 && i < MPC_INPUTS; i++) {
+        u[i] = (double)input[i] + input_origin[i];
+    }
+    return route;
+}
+#endif
+
+#if IN_DOUBLE && TRACKING
+/* These two are the same for mpc_set_setpoint. */
+int mpc_set_setpoint_deviation(mpc_state *s, const mpc_real *r);
+
+static inline int mpc_set_setpoint_double(mpc_state *s, const double *r) {
+    static const double output_origin[] = MPC_OUTPUT_ORIGIN;
+    mpc_real deviation[MPC_SETPOINTS];
+    for (int i = 0; i < MPC_SETPOINTS; i++) {
+        deviation[i] = (mpc_real)(r[i] - output_origin[i]);
+    }
+    return mpc_set_setpoint_deviation(s, deviation);
+}
+#endif
+
 /* Returns sizeof(mpc_state), for callers in other languages. */
 unsigned long mpc_state_size(void);
 

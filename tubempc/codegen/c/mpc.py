@@ -52,10 +52,12 @@ def _compiled():
     return ctypes.CDLL(library), folder
 
 
-def _vector(values, size, what):
+def _vector(values, size, what, origin=None):
     values = [float(v) for v in values]
     if len(values) != size:
         raise ValueError(f"{what} has {len(values)} entries, but needs {size}")
+    if origin:
+        values = [value - offset for value, offset in zip(values, origin)]
     return (REAL * size)(*values)
 
 
@@ -106,7 +108,12 @@ class Controller:
 #if TRACKING
     def set_setpoint(self, r):
         """Sets the values that the outputs should take."""
+#if IN_DOUBLE
+        deviation = _vector(r, SETPOINTS, "the setpoint", OUTPUT_ORIGIN)
+        _checked(self._c.mpc_set_setpoint_deviation(self._state, deviation))
+#else
         _checked(self._c.mpc_set_setpoint(self._state, _vector(r, SETPOINTS, "the setpoint")))
+#endif
 
 #endif
 #if OBSERVER
@@ -141,5 +148,11 @@ class Controller:
     def step(self, measured):
         """Returns the input, as a list."""
         u, self.route = (REAL * INPUTS)(), None
+#if IN_DOUBLE
+        deviation = _vector(measured, MEASUREMENTS, "the measurement", MEASURED_ORIGIN)
+        self.route = ROUTES[_checked(self._c.mpc_step_deviation(self._state, deviation, u))]
+        return [value + offset for value, offset in zip(u, INPUT_ORIGIN)]
+#else
         self.route = ROUTES[_checked(self._c.mpc_step(self._state, _vector(measured, MEASUREMENTS, "the measurement"), u))]
         return list(u)
+#endif

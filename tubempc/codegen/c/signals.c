@@ -80,9 +80,9 @@ static int holds_during_delay(const real *v) {
 
 /* Sets the state to plan from, and returns 0 or an error. It changes nothing that is remembered. The first step checks
  * what the guarantee assumes of the start, unless the controller is to give an input in any case. */
-static int planning_state(mpc_state *s, const real *measured) {
+static int planning_state(mpc_state *s, const real *deviation) {
     mpc_signals *g = &s->signals;
-    deviation_of(g->v + AT_MEASURED, measured, measured_origin, MEASUREMENTS);
+    copy(g->v + AT_MEASURED, deviation, MEASUREMENTS);
 #if PREVIEW
     read_forecast(g->v);
 #endif
@@ -140,6 +140,19 @@ static void saturate(const mpc_signals *g, real *u) {
         now[j] += step;
     }
     copy(u, now, INPUTS);
+}
+
+/* Returns the lower bound of input i in the user's units, or with upper set, the upper one. */
+static inline real input_bound(const mpc_signals *g, int i, int upper) {
+#if PREVIEW
+    const int column = input_bound_columns[2 * i + upper];
+    if (column >= 0 && is_told(g->v, column)) {
+        return (told(g->v, column)[0] + input_origin[2 * i + 1]) + input_origin[2 * i];
+    }
+#else
+    (void)g;
+#endif
+    return input_bounds[2 * i + upper];
 }
 
 /* Notes that u is given for the last planning state. */
