@@ -325,7 +325,8 @@ func TestAnOperatingPointOnlyShiftsTheLoop(t *testing.T) {
 				deviations[i] = append(deviations[i], linalg.Minus(u, s.center.U)...)
 			}
 		}
-		if !floats.EqualApprox(deviations[0], deviations[1], 1e-5) {
+		// A cost that is certified to 1e-10 of itself fixes the input only to about the root of that.
+		if !floats.EqualApprox(deviations[0], deviations[1], 1e-4) {
 			return fmt.Errorf("the inputs differ by %g\n%v", floats.Distance(deviations[0], deviations[1], math.Inf(1)), &shifted)
 		}
 		return nil

@@ -31,6 +31,9 @@ func lastPushes(d *formulate.Design) (pushes [][]float64) {
 		return [][]float64{make([]float64, size)}
 	}
 	for _, w := range plant.Must(d.W.Vertices()) {
+		if d.E != nil {
+			w = linalg.Apply(d.E, w)
+		}
 		loop := plant.NewLoop(d, w, make([]float64, m))
 		for range d.Horizon {
 			loop.Step(linalg.Apply(d.Gain, loop.PlanningState()), make([]float64, n), nil)
@@ -41,7 +44,7 @@ func lastPushes(d *formulate.Design) (pushes [][]float64) {
 }
 
 // room returns the least that the LQR law leaves, from a point (q̃, θ), of the last stage's limits now and of the rows later.
-func room(d *formulate.Design, rows ocp.Halfspaces, point []float64) float64 {
+func room(d *formulate.Design, rows ocp.Halfspaces, pushes [][]float64, point []float64) float64 {
 	_, _, size := d.Dims()
 	q, theta := point[:size], point[size:]
 	stage := slices.Concat(q, linalg.Apply(d.LQR, q))
@@ -49,7 +52,7 @@ func room(d *formulate.Design, rows ocp.Halfspaces, point []float64) float64 {
 		floats.Add(stage, linalg.Apply(d.Steady.Basis, theta))
 	}
 	least := ocp.Halfspaces{Normals: d.Model.Limits.Normals, Offsets: lastOffsets(d)}.Margin(stage)
-	for _, push := range lastPushes(d) {
+	for _, push := range pushes {
 		next := linalg.Plus(linalg.Apply(d.ClosedLoop(d.LQR), q), push)
 		least = min(least, rows.Margin(slices.Concat(next, theta)))
 	}
@@ -66,7 +69,7 @@ func TestTheTerminalSetIsInvariantAndNoSmallerThanItMustBe(t *testing.T) {
 			rows.Append(slices.Concat(make([]float64, size), normal), d.Model.SteadyLimits.Offsets[i])
 		}
 		for _, corner := range plant.Must(plant.Must(rows.Set(size + d.Model.Thetas)).Vertices()) {
-			if left := room(d, rows, corner); math.Abs(left) > 1e-8 {
+			if left := room(d, rows, lastPushes(d), corner); math.Abs(left) > 1e-8 {
 				t.Errorf("%v: the corner %v leaves %v", features, corner, left)
 			}
 		}
@@ -114,7 +117,7 @@ func TestAGivenTerminalSetIsTakenOnlyIfItIsInvariant(t *testing.T) {
 			for _, set := range []geom.Polyhedron{scaled, plant.Must(scaled.Intersect(cut))} {
 				rows, least := plant.Must(ocp.HalfspacesOf(set)), math.Inf(1)
 				for _, corner := range plant.Must(set.Vertices()) {
-					least = min(least, room(d, rows, corner))
+					least = min(least, room(d, rows, lastPushes(d), corner))
 				}
 				_, err := plant.Must(p.With(func(s *tubempc.Spec) { s.Terminal = set })).TubeSets()
 				if invariant := least > -1e-9*scale; invariant != (err == nil) {

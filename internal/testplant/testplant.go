@@ -17,6 +17,9 @@ const (
 	Delay    = `"delay": 3`
 	Observer = `"Cm": "[1 0.2]", "V": {"lower": -0.004, "upper": 0.012}`
 	Setpoint = `"setpoint": 4`
+	// Measured is a measured disturbance, with a limit on the output that it acts on directly.
+	Measured = `"Bd": "[0.1; -0.2]", "Dd": 0.3, "Y": {"lower": -2.5, "upper": 1.8},
+		"measuredDisturbance": {"lower": -0.2, "upper": 0.5, "change": 0.1, "error": 0.02}`
 	// OwnGain is a tube gain that is not the LQR gain. It does not fit Rates.
 	OwnGain = `"K": "[-0.1 -0.35]"`
 )
