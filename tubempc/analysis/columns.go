@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
@@ -68,15 +67,12 @@ func prefixed(word string, labels []string) []string {
 	return collect(labels, func(label string) string { return word + " " + label })
 }
 
-// marginScale is the distance of the nearest limit from the origin, against which a margin is told from rounding.
+// marginScale is the distance of the nearest hard limit from the origin, against which a margin is told from rounding.
 func marginScale(p tubempc.Problem) float64 {
-	nearest, spec := math.Inf(1), p.Spec()
-	for _, set := range []geom.Polyhedron{spec.X, spec.U, spec.Y, spec.XU, spec.DU} {
-		normals, offsets, _ := set.Halfspaces() // none if the set is absent
-		for i, normal := range normals {
-			if offsets[i] > 0 {
-				nearest = min(nearest, offsets[i]/floats.Norm(normal, 2))
-			}
+	nearest := math.Inf(1)
+	for _, l := range signals.HardLimits(p) {
+		if l.Offset > 0 {
+			nearest = min(nearest, l.Offset/floats.Norm(l.Normal, 2))
 		}
 	}
 	return nearest

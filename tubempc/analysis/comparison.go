@@ -10,6 +10,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/label"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
+	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -35,6 +36,10 @@ type Outcome struct {
 	Broken   map[string]int
 	// Outside counts the steps whose disturbance, with what the Plant differs by, lay outside W.
 	Outside int
+	// SoftExcess is the farthest that a signal went past a soft limit. Margin, Violated and Broken are of hard limits.
+	SoftExcess float64
+	// ForecastOutside counts the steps at which the forecast of d left its range, rate or error.
+	ForecastOutside int
 }
 
 var limitKeys = []string{"X", "U", "Y", "XU", "dU"}
@@ -73,6 +78,10 @@ func outcomeOf(name string, run tubempc.Trajectory) Outcome {
 		Margin:     run.Margin(),
 		Routes:     map[tubempc.Route]int{},
 		Outside:    len(run.Outside()),
+	}
+	o.ForecastOutside = len(run.ForecastOutside())
+	for _, excess := range run.SoftExcess() {
+		o.SoftExcess = max(o.SoftExcess, excess)
 	}
 	for _, route := range run.Routes() {
 		o.Routes[route]++
@@ -124,7 +133,9 @@ func relativeLoss(run, exact Outcome) float64 {
 	case run.Cost == exact.Cost: // which may both be zero
 		return 0
 	case exact.Cost == 0:
-		return math.Inf(1)
+		return math.Copysign(math.Inf(1), run.Cost)
+	case exact.Cost < 0: // as prices can make it
+		return 1 - run.Cost/exact.Cost
 	}
 	return run.Cost/exact.Cost - 1
 }
@@ -158,10 +169,28 @@ func mishapColumns(list []Outcome) (columns []table.Column) {
 	}
 	add("recovered", "recovered", func(o Outcome) int { return o.Routes[tubempc.Recovered] })
 	add("outside", "outside W", func(o Outcome) int { return o.Outside })
+	add("forecast_outside", "forecast outside", func(o Outcome) int { return o.ForecastOutside })
 	for _, key := range limitKeys {
 		add("broke_"+key, "broke "+key, func(o Outcome) int { return o.Broken[key] })
 	}
 	return columns
+}
+
+// softColumn returns the column soft_excess, or none if the problem has no soft limits.
+func softColumn(list []Outcome, p tubempc.Problem) []table.Column {
+	if !signals.Form(p).HasSoftLimits() {
+		return nil
+	}
+	excesses := collect(list, func(o Outcome) float64 { return o.SoftExcess })
+	return []table.Column{table.Floats("soft_excess", excesses).WithHeading("soft excess")}
+}
+
+// withSoftNote explains that column in a table's note.
+func withSoftNote(note string, p tubempc.Problem) string {
+	if !signals.Form(p).HasSoftLimits() {
+		return note
+	}
+	return note + " Only hard limits count for that. The soft excess is the farthest that a signal went past a soft one."
 }
 
 // comparedControllers returns the controllers to compare, and a distinct name for each.
@@ -219,6 +248,7 @@ const lossNote = "The loss is the cost above the exact controller's. The margin 
 
 // Table has a row for each controller: its status, steps, cost, loss, margin and count of each route.
 // Where there are any, the steps follow that were recovered, lay outside W, or broke a set of limits: recovered, outside, broke_X, ….
+// With soft limits, soft_excess is last.
 func (r ComparisonResult) Table() table.Table {
 	var p tubempc.Problem
 	if len(r.Runs) > 0 {
@@ -226,8 +256,8 @@ func (r ComparisonResult) Table() table.Table {
 	}
 	list := r.Outcomes
 	title := "Controllers with " + r.Noise.String()
-	t := tabulate(title, controllerColumn(list), outcomeColumns(list, p), mishapColumns(list))
-	return t.WithNote(withCaveat(withWarning(lossNote, list), " ", p))
+	t := tabulate(title, controllerColumn(list), outcomeColumns(list, p), mishapColumns(list), softColumn(list, p))
+	return t.WithNote(withCaveat(withWarning(withSoftNote(lossNote, p), list), " ", p))
 }
 
 // String prints the table.

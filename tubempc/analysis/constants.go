@@ -9,7 +9,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
 )
 
-// sample holds what one state says about the constants.
+// sample holds what one planning state says about the constants.
 type sample struct {
 	gamma, kappa, eta, tau float64
 	firstCost              float64 // J₀(y₀*)
@@ -25,13 +25,11 @@ func (s *study) estimate(r *TheoremResult, states [][]float64) error {
 	if err != nil {
 		return err
 	}
-	value, err := s.valueFunction(exact)
-	if err != nil {
-		return err
-	}
 	samples, err := parallel.Map(s.ctx, len(states), s.phase(0, 2), func(i int) (sample, error) {
-		value := value
-		value.oracle = s.oracle(exact)
+		value, err := s.valueFunction(exact)
+		if err != nil {
+			return sample{}, err
+		}
 		return s.sample(value, exact.Horizon(), states[i])
 	})
 	if err != nil {
@@ -68,26 +66,26 @@ func (s *study) estimate(r *TheoremResult, states [][]float64) error {
 }
 
 func (s *study) sample(value valueFunction, horizon int, x []float64) (sample, error) {
-	curve := Curve{Horizon: horizon, Start: x, Rho: s.rhos[0]}
-	t, err := s.runIterations(&curve)
+	curve := Curve{Horizon: horizon, Rho: s.rhos[0]}
+	t, err := s.runIterations(&curve, x)
 	if err != nil {
 		return sample{}, err
 	}
-	spec, k := s.problem.Spec(), s.sets.K()
-	a, b, weight := planned(s.problem)
+	model, k := s.design().Model, s.sets.K()
+	a, b, weight := model.A, model.B, stageWeight(s.design())
 	next := func(plan tubempc.Plan) []float64 { // (10) with w = 0
 		u := linalg.Plus(plan.Inputs[0], linalg.Apply(k, linalg.Minus(x, plan.States[0])))
 		return linalg.Plus(linalg.Apply(a, x), linalg.Apply(b, u))
 	}
 	optimal := t.solution.y
 	primal, dual := t.costs(t.solution) // the left side of Assumption 3
-	at := sample{gamma: math.Sqrt((primal + dual) / linalg.Quadratic(spec.Q, x)), kappa: curve.Kappa, converged: curve.Settled, deviations: map[int]float64{},
+	at := sample{gamma: math.Sqrt((primal + dual) / linalg.Quadratic(model.Cost.Q, x)), kappa: curve.Kappa, converged: curve.Settled, deviations: map[int]float64{},
 		firstCost: linalg.Quadratic(weight, slices.Concat(optimal.States[0], optimal.Inputs[0]))}
 	if curve.Rate*curve.Rate > at.kappa { // false if there is no rate
 		at.kappa = curve.Rate * curve.Rate
 	}
 	best := next(optimal)
-	longStep := valueStep * math.Sqrt(linalg.Quadratic(spec.Q, x))
+	longStep := valueStep * math.Sqrt(linalg.Quadratic(model.Cost.Q, x))
 	step := min(longStep, valueStep*value.radius)
 	at.eta, at.tau = value.derivatives(best, step)
 	if _, curvature := value.differences(best, longStep); curvature > at.tau { // of a region nearby
@@ -98,8 +96,8 @@ func (s *study) sample(value valueFunction, horizon int, x []float64) (sample, e
 		if i == 0 || t.errors[i] <= observedError {
 			continue
 		}
-		reached := next(it.Xi())
-		at.deviations[it.Count()] = linalg.Quadratic(spec.Q, linalg.Minus(reached, best))
+		reached := next(t.xi(it))
+		at.deviations[it.Count()] = linalg.Quadratic(model.Cost.Q, linalg.Minus(reached, best))
 		distance, change := math.Sqrt(at.deviations[it.Count()]), math.Abs(value.at(reached)-bestValue)
 		if math.IsNaN(change) {
 			at.infeasible = it.Count()

@@ -11,10 +11,11 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -27,7 +28,7 @@ type ConvergenceResult struct {
 	Problem tubempc.Problem
 }
 
-// Curve records step 2 of Algorithm 1 at one state, from a guess of zeros.
+// Curve records step 2 of Algorithm 1 at one state, from a guess that rests at the origin.
 //
 // The multipliers λ* are not unique, so errors are measured against the iteration's own limit. Where a stage
 // is fully pinned by its limits, y and λ end in a cycle of two points; the limit is then their mean.
@@ -85,7 +86,7 @@ func Convergence(ctx context.Context, p tubempc.Problem, options ...Option) (Con
 	}
 	attempts, err := parallel.Map(ctx, len(horizons)*len(s.starts)*len(rhos), s.progress, func(i int) (attempt, error) {
 		curve := Curve{Horizon: horizons[i/len(rhos)/len(s.starts)], Start: slices.Clone(s.starts[i/len(rhos)%len(s.starts)]), Rho: rhos[i%len(rhos)]}
-		t, err := s.runIterations(&curve)
+		t, err := s.runIterations(&curve, firstPlanningState(p, curve.Start))
 		if errors.Is(err, tubempc.ErrInfeasible) {
 			return attempt{curve, err}, nil
 		}
@@ -129,19 +130,28 @@ const (
 type trace struct {
 	ctx      context.Context
 	sets     tubempc.TubeSets
+	design   *formulate.Design
 	solution iterate
 	peaks    []float64           // for each entry of a flat plan, the largest optimal value of its signal
 	rounds   []tubempc.Iteration // the guess, and then the recorded ones
 	errors   []float64           // of ξ in each, as a share of the peaks
 }
 
-// iterate is a pair y and λ.
+// iterate is a pair y and λ. y is a deviation from the origin.
 type iterate struct {
 	y      tubempc.Plan
 	lambda [][]float64
 }
 
-func iterateOf(it tubempc.Iteration) iterate { return iterate{it.Y(), it.Lambda()} }
+func (t *trace) iterateOf(it tubempc.Iteration) iterate {
+	return iterate{movedPlan(&t.design.Spec, it.Y(), -1), it.Lambda()}
+}
+
+// xi returns ξ less the origin.
+func (t *trace) xi(it tubempc.Iteration) tubempc.Plan { return movedPlan(&t.design.Spec, it.Xi(), -1) }
+
+// absolute returns y in the user's units.
+func (t *trace) absolute(it iterate) tubempc.Plan { return movedPlan(&t.design.Spec, it.y, 1) }
 
 // combine returns a·p + b·q.
 func combine(a float64, p iterate, b float64, q iterate) iterate {
@@ -157,7 +167,7 @@ func combine(a float64, p iterate, b float64, q iterate) iterate {
 
 // costs returns J(y) and J*(λ).
 func (t *trace) costs(it iterate) (primal, dual float64) {
-	primal, _ = t.sets.Cost(it.y) // an iterate has the right shape
+	primal, _ = t.sets.Cost(t.absolute(it)) // an iterate has the right shape
 	dual, _ = t.sets.DualCost(it.lambda)
 	return primal, dual
 }
@@ -187,7 +197,7 @@ func (t *trace) setPeaks(x []float64) {
 		}
 		return slices.Repeat([][]float64{stage}, len(rows))
 	}
-	_, _, weight := planned(t.sets.Problem())
+	weight := stageWeight(t.design)
 	size, _ := weight.Dims()
 	t.peaks = flatten(tubempc.Plan{States: peaks(t.solution.y.States, t.sets.P()), Inputs: peaks(t.solution.y.Inputs, weight.Slice(len(x), size, len(x), size))})
 }
@@ -197,20 +207,21 @@ func (t *trace) errorOf(plan tubempc.Plan, units []float64) float64 {
 	return floats.Norm(linalg.Divided(linalg.Minus(flatten(plan), flatten(t.solution.y)), units), math.Inf(1))
 }
 
-// runIterations runs the iteration for the curve's horizon, start and ρ, and fills in the rest but Needed.
-func (s *study) runIterations(curve *Curve) (*trace, error) {
+// runIterations runs the iteration at the planning state x for the curve's horizon and ρ,
+// and fills in the rest but Needed.
+func (s *study) runIterations(curve *Curve, x []float64) (*trace, error) {
 	ctrl, err := s.controller(tubempc.Paper, tubempc.Horizon(curve.Horizon), tubempc.Rho(curve.Rho), tubempc.ExactGuess(), tubempc.Gamma(math.Inf(1)))
 	if err != nil {
 		return nil, err
 	}
-	x := planningState(s.problem, curve.Start)
-	it, err := ctrl.Begin(x)
+	t := &trace{ctx: s.ctx, sets: s.sets, design: s.design()}
+	it, err := ctrl.Begin(absoluteState(&t.design.Spec, x))
 	if err != nil {
 		return nil, err
 	}
-	t := &trace{ctx: s.ctx, sets: s.sets, solution: iterateOf(it)}
+	t.solution = t.iterateOf(it)
 	t.setPeaks(x)
-	if it, err = it.With(combine(0, t.solution, 0, t.solution).y, nil); err != nil {
+	if it, err = it.With(t.absolute(combine(0, t.solution, 0, t.solution)), nil); err != nil {
 		return nil, err
 	}
 	t.rounds, t.errors = []tubempc.Iteration{it}, []float64{1}
@@ -226,18 +237,25 @@ func (s *study) runIterations(curve *Curve) (*trace, error) {
 		if err != nil {
 			return nil, err
 		}
-		t.rounds, t.errors, means = append(t.rounds, it), append(t.errors, t.errorOf(it.Xi(), t.peaks)), append(means, combine(0.5, iterateOf(it), 0.5, iterateOf(next)))
-		curve.Settled = max(t.errors[len(t.errors)-1], t.errorOf(next.Xi(), t.peaks)) <= convergedError
+		t.rounds = append(t.rounds, it)
+		t.errors = append(t.errors, t.errorOf(t.xi(it), t.peaks))
+		means = append(means, combine(0.5, t.iterateOf(it), 0.5, t.iterateOf(next)))
+		curve.Settled = max(t.errors[len(t.errors)-1], t.errorOf(t.xi(next), t.peaks)) <= convergedError
 	}
 	if curve.Settled {
 		t.solution.lambda = means[len(means)-1].lambda
 	}
 	for i, it := range t.rounds[1:] {
-		curve.Points = append(curve.Points, CurvePoint{it.Count(), t.measure(iterateOf(it)), t.measure(means[i]), floats.Distance(flatten(it.Xi()), flatten(t.solution.y), math.Inf(1))})
+		curve.Points = append(curve.Points, CurvePoint{
+			Iteration: it.Count(),
+			Measure:   t.measure(t.iterateOf(it)),
+			Averaged:  t.measure(means[i]),
+			Error:     floats.Distance(flatten(t.xi(it)), flatten(t.solution.y), math.Inf(1)),
+		})
 	}
-	curve.Floor, _ = t.costs(combine(1, iterateOf(it), -1, t.solution))
+	curve.Floor, _ = t.costs(combine(1, t.iterateOf(it), -1, t.solution))
 	curve.Kappa = t.kappa(curve.Points)
-	curve.Rate, err = s.localRate(x, curve.Rho, t.solution)
+	curve.Rate, err = s.localRate(parts.Of(ctrl).Maps, x, curve.Rho, t.solution)
 	return t, err
 }
 
@@ -259,12 +277,12 @@ func (t *trace) kappa(points []CurvePoint) float64 {
 func (t *trace) needed() (_ int, err error) {
 	const near = 2 * neededError
 	units := collect(t.peaks, func(peak float64) float64 { return math.Pow10(int(math.Log10(peak))) })
-	first := slices.IndexFunc(t.rounds[1:], func(it tubempc.Iteration) bool { return t.errorOf(it.Xi(), units) <= near })
+	first := slices.IndexFunc(t.rounds[1:], func(it tubempc.Iteration) bool { return t.errorOf(t.xi(it), units) <= near })
 	if first < 0 {
 		return 0, nil
 	}
 	for it := t.rounds[first]; it.Count() < t.rounds[len(t.rounds)-1].Count() && t.ctx.Err() == nil; {
-		if it, err = it.Next(); err != nil || t.errorOf(it.Xi(), units) <= neededError {
+		if it, err = it.Next(); err != nil || t.errorOf(t.xi(it), units) <= neededError {
 			return it.Count(), err
 		}
 	}
@@ -282,7 +300,7 @@ func (r ConvergenceResult) curveColumns(curves []Curve) []table.Column {
 func (r ConvergenceResult) Table() table.Table {
 	note := "needed: iterations until ξ is within 1e-3, in units in which each signal peaks between 0.1 and 10.\n" +
 		"κ: observed, of the paper's measure. rate: of the linear map; its square is the local κ. floor: J(y − y*) at the end."
-	if r.Problem.Spec().Tube == tubempc.Growing && signals.Disturbed(r.Problem) {
+	if grows(r.Problem) {
 		note += "\nThe rate is not computed for a growing tube."
 	}
 	for _, omission := range r.LeftOut {

@@ -20,7 +20,8 @@
 // A result is a plain value that belongs to the caller. It prints a summary, gives a table, and has a
 // function of the same name in package figure. NaN stands for a number that there is none of.
 //
-// Loss, Convergence and Theorem are about Algorithm 1, and so need a definite stage cost and no setpoint. A study that makes
+// Loss, Convergence and Theorem are about Algorithm 1, and so need a definite stage cost, and no setpoint,
+// forecast, soft limit or control horizon. All states and inputs are absolute. A study that makes
 // no sense for a problem returns tubempc.ErrInvalid, and names the reason. With V, a start is the first estimate too.
 //
 // All studies share one set of options. Each names those that it reads, and ignores the rest. Except for

@@ -1,7 +1,9 @@
 package analysis
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -34,49 +36,100 @@ func taskDifference(p, q tubempc.Problem) string {
 	qc, qd := q.Outputs()
 	ps, qs := p.Spec(), q.Spec()
 	limits := func(s tubempc.Spec) []geom.Polyhedron { return []geom.Polyhedron{s.X, s.U, s.Y, s.XU, s.DU} }
-	equalSetpoint := func(a, b tubempc.Setpoint) bool { return a.Step == b.Step && slices.Equal(a.Value, b.Value) }
+	equalSetpoint := func(a, b tubempc.Setpoint) bool {
+		return a.Step == b.Step && slices.Compare(a.Value, b.Value) == 0 // which takes NaN for equal to NaN
+	}
+	pf, qf := &signals.Form(p).Forecast, &signals.Form(q).Forecast
 	switch {
 	case !equalMatrices(pa, qa) || !equalMatrices(pb, qb):
 		return "A or B"
 	case !equalMatrices(pc, qc) || !equalMatrices(pd, qd):
 		return "C or D"
+	case !equalMatrices(pf.Bd, qf.Bd) || !equalMatrices(pf.Dd, qf.Dd):
+		return "Bd or Dd"
+	case !equalOperatingPoints(ps.OperatingPoint, qs.OperatingPoint) || !equalVectors(ps.Drift, qs.Drift):
+		return "the operating point or the drift"
 	case !slices.EqualFunc(limits(ps), limits(qs), equalSets):
 		return "the limits"
 	case !equalMatrices(p.Measurement(), q.Measurement()):
 		return "what is measured"
-	case ps.Delay != qs.Delay:
+	case p.Delay() != q.Delay():
 		return "the delay"
 	case !slices.Equal(signals.InputBefore(p), signals.InputBefore(q)):
 		return "u0"
 	case p.Tracks() != q.Tracks() || !slices.EqualFunc(ps.Setpoints, qs.Setpoints, equalSetpoint):
 		return "the setpoints"
+	case !maps.EqualFunc(p.Scenario(), q.Scenario(), slices.Equal):
+		return "the scenario"
 	}
 	return ""
 }
 
-// designDifferences lists the sets of noise and the weights in which a design differs from a study's problem,
-// as "W × 0.5", "no dR" or "other Q".
+// equalVectors takes one that is left out for zeros.
+func equalVectors(u, v []float64) bool {
+	return slices.Equal(u, v) || linalg.IsZero(u) && linalg.IsZero(v)
+}
+
+func equalOperatingPoints(a, b tubempc.OperatingPoint) bool {
+	return equalVectors(a.X, b.X) && equalVectors(a.U, b.U) && equalVectors(a.Y, b.Y) && equalVectors(a.D, b.D)
+}
+
+// designDifferences lists the sets of noise, the weights and the foresight in which a design differs from a study's
+// problem, as "W × 0.5", "no dR" or "other Q".
 func designDifferences(design, study tubempc.Problem) (differences []string) {
-	d, s := design.Spec(), study.Spec()
-	if !equalDisturbances(d, s) {
-		if equalMatrices(d.E, s.E) || d.W.Dim() == 0 {
-			differences = append(differences, setDifference("W", d.W, s.W))
-		} else {
-			differences = append(differences, "other W")
+	add := func(differs bool, text string) {
+		if differs {
+			differences = append(differences, text)
 		}
 	}
+	d, s := design.Spec(), study.Spec()
+	switch sameMap := equalMatrices(d.E, s.E) && equalMatrices(d.Bw, s.Bw); {
+	case equalDisturbances(d, s):
+	case sameMap || d.W.Dim() == 0:
+		add(true, setDifference("W", d.W, s.W))
+	default:
+		add(true, "other W")
+	}
 	if !equalSets(d.V, s.V) {
-		differences = append(differences, setDifference("V", d.V, s.V))
+		add(true, setDifference("V", d.V, s.V))
 	}
 	for _, weight := range []struct {
 		key           string
 		design, study mat.Matrix
-	}{{"Q", d.Q, s.Q}, {"R", d.R, s.R}, {"S", d.S, s.S}, {"dR", d.DR, s.DR}} {
+	}{
+		{"Q", d.Q, s.Q}, {"R", d.R, s.R}, {"S", d.S, s.S}, {"dR", d.DR, s.DR},
+		{"outputWeight", d.OutputWeight, s.OutputWeight},
+	} {
 		if !equalMatrices(weight.design, weight.study) {
-			differences = append(differences, matrixDifference(weight.key, weight.design, weight.study))
+			add(true, matrixDifference(weight.key, weight.design, weight.study))
 		}
 	}
+	add(!slices.Equal(softWeights(design), softWeights(study)), "other soft limits")
+	bounds := func(b tubempc.DisturbanceBounds) [][]float64 { return [][]float64{b.Lower, b.Upper, b.Change, b.Error} }
+	sameBounds := slices.EqualFunc(bounds(d.MeasuredDisturbance), bounds(s.MeasuredDisturbance), equalVectors)
+	add(!sameBounds, "other bounds on d")
+	add(d.ControlHorizon != s.ControlHorizon, fmt.Sprint("control horizon ", cmp.Or(d.ControlHorizon, d.N)))
+	add(previewText(d.Preview) != previewText(s.Preview), previewText(d.Preview))
 	return differences
+}
+
+func softWeights(p tubempc.Problem) (weights []float64) {
+	for _, l := range signals.Form(p).Limits {
+		if l.IsSoft() {
+			weights = append(weights, l.Bound, l.Weight)
+		}
+	}
+	return weights
+}
+
+func previewText(steps int) string {
+	switch steps {
+	case tubempc.WholeHorizon:
+		return "full preview"
+	case 0, 1: // the present values alone
+		return "no preview"
+	}
+	return fmt.Sprint("preview ", steps)
 }
 
 func setDifference(key string, design, study geom.Polyhedron) string {
@@ -128,7 +181,12 @@ func equalMatrices(a, b mat.Matrix) bool {
 }
 
 func equalDisturbances(p, q tubempc.Spec) bool {
-	if equalMatrices(p.E, q.E) || p.W.Dim() == 0 || q.W.Dim() == 0 {
+	switch {
+	case p.W.Dim() == 0 || q.W.Dim() == 0:
+		return equalSets(p.W, q.W)
+	case !equalMatrices(p.Bw, q.Bw):
+		return false
+	case equalMatrices(p.E, q.E):
 		return equalSets(p.W, q.W)
 	}
 	inStateSpace := func(s tubempc.Spec) (geom.Polyhedron, error) {

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/signals"
@@ -21,14 +22,18 @@ import (
 // scale. That of the paper's problem reaches about 300 times as far as its start at N = 70.
 const maxRadius = 1000
 
+// onLimit is the share of its terms within which a state is on a limit, and not past it: above rounding.
+const onLimit = 1e-12
+
 // oracle asks the exact controller which states are feasible. It is for one goroutine at a time.
 type oracle struct {
 	ctx     context.Context
 	runners []*tubempc.Runner // a state must be feasible for each
-	p       *mat.Dense        // P, made definite
-	cm      *mat.Dense        // nil without V
-	scale   float64           // of the problem's states, in the norm of P
-	cutOff  bool              // a state was refused only for being far away
+	problem tubempc.Problem
+	origin  []float64  // what sizes are measured from
+	p       *mat.Dense // P, made definite
+	scale   float64    // of the problem's states, in the norm of P
+	cutOff  bool       // a state was refused only for being far away
 	err     error
 	admits  func(x []float64) bool // nil, or a test that comes first
 }
@@ -43,9 +48,11 @@ func (s *study) strict(extra ...tubempc.Option) (tubempc.Controller, error) {
 }
 
 func (s *study) oracle(exact tubempc.Controller) *oracle {
-	o := &oracle{ctx: s.ctx, runners: []*tubempc.Runner{exact.Runner()}, p: signals.Metric(s.sets), cm: s.problem.Measurement()}
+	o := &oracle{ctx: s.ctx, runners: []*tubempc.Runner{exact.Runner()}, problem: s.problem}
+	o.origin = s.design().Origin.State
+	o.p = signals.Metric(s.sets)
 	if exact.Method() == tubempc.Custom {
-		o.admits, o.err = keepsLimitsDuringDelay(s.problem)
+		o.admits = keepsLimitsDuringDelay(s.problem)
 	}
 	// The scale is the size of the start, of the slice's anchor, or of the largest ball in X_T.
 	_, inverseRoot, ok := linalg.Root(o.p)
@@ -57,8 +64,9 @@ func (s *study) oracle(exact tubempc.Controller) *oracle {
 	normals, offsets, _ := s.sets.Terminal().Halfspaces() // it was made from halfspaces
 	ball := math.Inf(1)
 	for i, normal := range normals {
-		if offsets[i] > 0 { // a limit through the origin has no size
-			ball = min(ball, offsets[i]/floats.Norm(linalg.Apply(inverseRoot.T(), normal), 2))
+		room := offsets[i] - floats.Dot(normal, o.origin)
+		if room > onLimit*linalg.AbsDot(normal, o.origin) { // a limit through the origin has no size
+			ball = min(ball, room/floats.Norm(linalg.Apply(inverseRoot.T(), normal), 2))
 		}
 	}
 	if o.scale = ball; math.IsInf(ball, 1) {
@@ -66,7 +74,7 @@ func (s *study) oracle(exact tubempc.Controller) *oracle {
 	}
 	for _, x := range [][]float64{s.problem.Start(), s.through} {
 		if x != nil {
-			o.scale = max(o.scale, o.norm(x))
+			o.scale = max(o.scale, o.distance(x))
 		}
 	}
 	o.scale = cmp.Or(o.scale, 1) // nothing in the problem has a size
@@ -75,24 +83,51 @@ func (s *study) oracle(exact tubempc.Controller) *oracle {
 
 // keepsLimitsDuringDelay returns the test of whether a start, undisturbed, keeps the limits until the first input acts, or nil if all do.
 // A law cannot refuse one that does not, as it is given only the prediction.
-func keepsLimitsDuringDelay(p tubempc.Problem) (func(x []float64) bool, error) {
-	allowed, err := signals.Allowed(p)
-	delay, plant, before := p.Spec().Delay, p.Plant(), signals.InputBefore(p)
-	if delay == 0 || allowed.Dim() == 0 {
-		return nil, err
+// Limits that move are left to the law.
+func keepsLimitsDuringDelay(p tubempc.Problem) func(x []float64) bool {
+	limits := signals.HardLimits(p)
+	if p.Delay() == 0 || signals.LimitsMove(p) {
+		return nil
 	}
+	plant, before, f := p.Plant(), signals.InputBefore(p), signals.Form(p)
 	return func(x []float64) bool {
-		for range delay {
-			if inside, _ := allowed.Contains(slices.Concat(x, before)); !inside {
-				return false
+		for range f.Delay {
+			for _, l := range limits {
+				if l.Set != formulate.RateSet && !keeps(f, l, x, before) {
+					return false
+				}
 			}
 			x = plant(x, before)
 		}
 		return true
-	}, nil
+	}
 }
 
+// keeps reports whether a state and an input keep a limit.
+func keeps(f *formulate.Spec, l formulate.Limit, x, u []float64) bool {
+	left := floats.Dot(l.State, linalg.Minus(x, f.Origin.State)) + floats.Dot(l.Input, linalg.Minus(u, f.Origin.Input))
+	return left <= l.Offset+onLimit*(linalg.AbsDot(l.State, x)+linalg.AbsDot(l.Input, u))
+}
+
+// keepSoftLimits has the oracle refuse a state that is past a soft limit on the state alone, unless the state
+// inside is past it too. Any state has a plan against those, however far out.
+func (o *oracle) keepSoftLimits(inside []float64) {
+	f := signals.Form(o.problem)
+	limits := slices.DeleteFunc(slices.Clone(f.Limits), func(l formulate.Limit) bool {
+		return !l.IsSoft() || !linalg.IsZero(l.Input) || !keeps(f, l, inside, f.Origin.Input)
+	})
+	before := o.admits
+	o.admits = func(x []float64) bool {
+		passes := func(l formulate.Limit) bool { return !keeps(f, l, x, f.Origin.Input) }
+		return !slices.ContainsFunc(limits, passes) && (before == nil || before(x))
+	}
+}
+
+// norm returns the length of a direction.
 func (o *oracle) norm(x []float64) float64 { return math.Sqrt(linalg.Quadratic(o.p, x)) }
+
+// distance returns how far a state is from the origin.
+func (o *oracle) distance(x []float64) float64 { return o.norm(linalg.Minus(x, o.origin)) }
 
 // solve starts afresh each time, so that no answer depends on an earlier one.
 func (o *oracle) solve(x []float64) bool {
@@ -107,10 +142,10 @@ func (o *oracle) solveWith(runner *tubempc.Runner, x []float64) bool {
 		return false
 	}
 	runner.Reset()
-	if o.cm != nil { // x is the estimate
-		o.err, x = runner.SetEstimate(x), linalg.Apply(o.cm, x)
+	if signals.Form(o.problem).Observed() { // x is the estimate
+		o.err = runner.SetEstimate(x)
 	}
-	_, err := runner.Step(x)
+	_, err := runner.Step(signals.Measured(o.problem, x))
 	// At the very edge of the feasible set rounding may leave the question open.
 	if err != nil && !errors.Is(err, tubempc.ErrInfeasible) && !errors.Is(err, tubempc.ErrNumerical) {
 		o.err = err
@@ -119,7 +154,7 @@ func (o *oracle) solveWith(runner *tubempc.Runner, x []float64) bool {
 }
 
 func (o *oracle) feasible(x []float64) bool {
-	if o.norm(x) <= maxRadius*o.scale {
+	if o.distance(x) <= maxRadius*o.scale {
 		return o.solve(x)
 	}
 	return false
@@ -145,7 +180,7 @@ func (o *oracle) maxStep(from, direction []float64, inside, accuracy float64) fl
 			outside = middle
 		}
 	}
-	if o.norm(at(outside)) > maxRadius*o.scale {
+	if o.distance(at(outside)) > maxRadius*o.scale {
 		o.cutOff = true
 	}
 	return inside
@@ -154,6 +189,7 @@ func (o *oracle) maxStep(from, direction []float64, inside, accuracy float64) fl
 // FeasibleStarts draws states from which the tube problem (5) has a solution. They come from a hit-and-run
 // walk, and so are spread about uniformly over the feasible set. The first ones do not depend on count.
 // With V they are estimates, and with rates or a delay they follow the input u0.
+// They also keep the soft limits on the state.
 // A feasible set that reaches more than 1000 times as far as the problem's start and X_T do is cut off there.
 //
 // It reads With and Progress.
@@ -191,12 +227,13 @@ func (s *study) feasibleStarts(count, seed int, progress func(done, total int), 
 func (s *study) walk(o *oracle, count, seed int, progress func(done, total int)) ([][]float64, error) {
 	rng := rand.New(rand.NewPCG(uint64(seed), walkStream))
 	n, _ := s.problem.Dims()
-	x := make([]float64, n)
+	x := o.origin
 	if !o.solve(x) { // as when u0 is far from rest
 		if x = s.problem.Start(); x == nil || !o.solve(x) {
 			return nil, cmp.Or(o.err, fmt.Errorf("%w: starts are drawn by a walk from the origin or x0, and neither has a plan; give a feasible x0, or use the option analysis.Starts", tubempc.ErrInfeasible))
 		}
 	}
+	o.keepSoftLimits(x)
 	widths, starts := o.widths(x), make([][]float64, count)
 	for i := range starts {
 		for range 2*n + 8 { // moves between two starts, after which little is left of the first

@@ -198,12 +198,18 @@ func TestEachStudyRunsOrSaysWhyNot(t *testing.T) {
 		keys, reason string
 		refused      []string
 	}{
-		{`"setpoint": [1], "V": {"lower": -0.01, "upper": 0.01}, "Cm": 2`, "a setpoint|an observer", append(ofAlgorithm, "Invariance")},
-		{`"dU": {"lower": -1, "upper": 1}`, "positive definite|a rate limit", append(ofAlgorithm, "Invariance")},
-		{`"delay": 1`, "a delay", []string{"Theorem", "Invariance"}},
-		{`"dU": {"lower": -1, "upper": 1}, "dR": 1`, "rate", []string{"Theorem", "Invariance"}},
+		{`"setpoint": [1], "V": {"lower": -0.01, "upper": 0.01}, "Cm": 2`, "a setpoint", ofAlgorithm},
+		{`"dU": {"lower": -1, "upper": 1}`, "positive definite", ofAlgorithm},
+		{`"delay": 1`, "", nil},
+		{`"dU": {"lower": -1, "upper": 1}, "dR": 1`, "", nil},
 		{`"tube": "growing"`, "a growing tube", []string{"Theorem"}},
 		{`"terminal": "none"`, "no terminal set", []string{"Theorem"}},
+		{`"V": {"lower": -0.01, "upper": 0.01}`, "", nil},
+		{`"Y": {"upper": 1, "soft": 10}`, "soft limits", ofAlgorithm},
+		{`"controlHorizon": 2`, "control horizon", ofAlgorithm},
+		{`"preview": true, "scenario": {"r1": [0, 1, 2]}`, "forecast", append(ofAlgorithm, "Regions", "Partition")},
+		{`"Bd": 1, "scenario": {"d1": [0, 0.1]}`, "forecast|measured dist",
+			append(ofAlgorithm, "Regions", "Partition", "Invariance")},
 		{`"S": 0.3, "Y": {"upper": 4}`, "", nil},
 	} {
 		p := integrator(`"X": {"lower": -5, "upper": 5}, ` + c.keys)

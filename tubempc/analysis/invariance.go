@@ -8,10 +8,13 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/lp"
+	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
 	"github.com/tubempc/tubempc/tubempc/internal/signals"
@@ -27,7 +30,10 @@ type InvarianceResult struct {
 	Witness, Input, Next []float64
 	Excess               float64
 	// States is X. With Y or XU, it is the states for which some input keeps all limits, and stands for X throughout.
+	// It has only the hard limits. With a delay or V it is less what those take, and its states are predictions or estimates.
 	States geom.Polyhedron
+	// Last is the input before the Witness. It is nil unless the rate is limited.
+	Last []float64
 }
 
 // excessTolerance is the share of a limit below which an excess is put down to rounding.
@@ -39,7 +45,9 @@ const mixedRounding = 1e-12
 // Invariance decides Assumption 4 exactly: for each x in X, is there a u in U with Ax + Bu ⊕ EW ⊆ X?
 // If no single limit decides that, it eliminates u, which with many inputs can end in tubempc.ErrLimit.
 //
-// With Y or XU, u must keep those too. The assumption says nothing of a rate limit, a delay or V, which are refused.
+// With Y or XU, u must keep those too. Soft limits do not count. With a rate limit, u must be within reach of any last
+// input in U. With a delay or V the question is put for the prediction or the estimate, which the controller plans
+// from. Measured disturbances and moving bounds are refused.
 //
 // It reads no option.
 func Invariance(ctx context.Context, p tubempc.Problem, options ...Option) (InvarianceResult, error) {
@@ -47,16 +55,17 @@ func Invariance(ctx context.Context, p tubempc.Problem, options ...Option) (Inva
 	if err != nil {
 		return InvarianceResult{}, err
 	}
-	spec := p.Spec()
-	if err := (features{"a rate limit": spec.DU.Dim() != 0, "a delay": spec.Delay > 0, "an observer": spec.V.Dim() != 0}).refuse(
-		"Assumption 4 is about an input that is chosen from the state alone and acts at once, and this problem has %s. MonteCarlo shows whether Algorithm 1 gets stuck"); err != nil {
-		return InvarianceResult{}, err
+	if signals.LimitsMove(p) {
+		return InvarianceResult{}, invalid("Assumption 4 is about fixed limits, and this problem has measured " +
+			"disturbances or moving bounds. MonteCarlo shows whether its controllers get stuck")
 	}
 	return parallel.Await(ctx, s.invariance)
 }
 
 // oneStep holds the conditions onState·x + onInput·u ≤ tightened under which all next states (1) lie in X.
+// It is in deviations. With a rate limit, x ends with the last input.
 type oneStep struct {
+	a, b    mat.Matrix
 	normals [][]float64 // of X, scaled to offsets of 1 so that limits in any units compare
 	offsets []float64
 	// The limits on the input are stateNormals·x + inputNormals·u ≤ inputOffsets.
@@ -68,17 +77,27 @@ type oneStep struct {
 }
 
 func (s *study) invariance() (InvarianceResult, error) {
-	result := InvarianceResult{Problem: s.problem, Holds: true, States: s.problem.Spec().X}
-	if signals.Mixed(s.problem) {
-		var err error
-		if result.States, _, err = signals.States(s.sets); err != nil {
-			return InvarianceResult{}, err
-		}
+	d := s.design()
+	n, _, _ := d.Dims()
+	limits, err := s.plannedLimits()
+	if err != nil {
+		return InvarianceResult{}, err
 	}
-	if result.States.Dim() == 0 {
+	result := InvarianceResult{Problem: s.problem, Holds: true}
+	if !slices.ContainsFunc(limits, func(l formulate.Limit) bool { return !l.OnGivenInput() }) {
+		if d.HasSoftLimits() { // which a figure must not take for X
+			result.States = geom.Universe(n)
+		}
 		return result, nil
 	}
-	step, err := s.oneStep(result.States)
+	states, err := statesWithin(limits, n)
+	if err != nil {
+		return InvarianceResult{}, err
+	}
+	if result.States, err = signals.Absolute(states, d.Origin.State); err != nil {
+		return InvarianceResult{}, err
+	}
+	step, err := s.oneStep(limits, states)
 	if err != nil || len(step.tightened) == 0 {
 		return result, err
 	}
@@ -88,68 +107,124 @@ func (s *study) invariance() (InvarianceResult, error) {
 			return InvarianceResult{}, err
 		}
 		for i, normal := range normals {
-			if err := s.findWitness(&result, step, normal, offsets[i]); err != nil {
+			if err := step.findWitness(&result, normal, offsets[i]); err != nil {
 				return InvarianceResult{}, err
 			}
 		}
 		if !result.Holds {
-			break
+			return result.absolute(&d.Spec), nil
 		}
 	}
 	return result, nil
 }
 
-func (s *study) oneStep(states geom.Polyhedron) (step oneStep, err error) {
-	spec := s.problem.Spec()
-	a, b := s.problem.Dynamics()
-	allowed, err := signals.Allowed(s.problem)
+// absolute restates a witness that was found in deviations.
+func (r InvarianceResult) absolute(f *formulate.Spec) InvarianceResult {
+	n := len(f.Origin.State)
+	if len(r.Witness) > n {
+		r.Last = linalg.Plus(r.Witness[n:], f.Origin.Input)
+	}
+	r.Witness = linalg.Plus(r.Witness[:n], f.Origin.State)
+	r.Next = linalg.Plus(r.Next[:n], f.Origin.State)
+	r.Input = linalg.Plus(r.Input, f.Origin.Input)
+	return r
+}
+
+// plannedLimits returns the hard limits, less what a delay and the observer take of them.
+func (s *study) plannedLimits() (limits []formulate.Limit, err error) {
+	margins, err := s.design().FixedMargins()
+	if err != nil {
+		return nil, err
+	}
+	for i, l := range s.design().Limits {
+		l.Offset -= margins[i]
+		if !l.IsSoft() {
+			limits = append(limits, l)
+		}
+	}
+	return limits, nil
+}
+
+// statesWithin returns the n states for which some input keeps the limits.
+func statesWithin(limits []formulate.Limit, n int) (geom.Polyhedron, error) {
+	var rows ocp.Halfspaces
+	for _, l := range limits {
+		switch {
+		case l.OnGivenInput():
+		case linalg.IsZero(l.Input):
+			rows.Append(l.State, l.Offset)
+		default:
+			return signals.DeviationsWithin(limits, n)
+		}
+	}
+	return rows.Set(n)
+}
+
+func (s *study) oneStep(limits []formulate.Limit, states geom.Polyhedron) (step oneStep, err error) {
+	d := s.design()
+	size, m, planned := d.Dims()
+	n := size
+	if slices.ContainsFunc(limits, func(l formulate.Limit) bool { return l.Set == formulate.RateSet }) {
+		size = planned
+	}
+	step.a = d.Model.A.Slice(0, size, 0, size)
+	step.b = d.Model.B.Slice(0, size, 0, m)
+	normals, offsets, err := states.Halfspaces()
 	if err != nil {
 		return step, err
 	}
-	normals, offsets, _ := allowed.Halfspaces() // none if there is no limit
 	for i, normal := range normals {
-		if onState, onInput := normal[:states.Dim()], normal[states.Dim():]; !linalg.IsZero(onInput) {
-			step.stateNormals, step.inputNormals, step.inputOffsets = append(step.stateNormals, onState), append(step.inputNormals, onInput), append(step.inputOffsets, offsets[i])
+		normals[i] = append(slices.Clip(normal), make([]float64, size-n)...)
+	}
+	for _, l := range limits {
+		if !linalg.IsZero(l.Input) {
+			step.stateNormals = append(step.stateNormals, d.Row(l)[:size])
+			step.inputNormals = append(step.inputNormals, l.Input)
+			step.inputOffsets = append(step.inputOffsets, l.Offset)
+		}
+		if size > n && l.Set == formulate.InputSet { // the last input was within U
+			normals = append(normals, slices.Concat(make([]float64, n), l.Input))
+			offsets = append(offsets, l.Offset)
 		}
 	}
-	normals, offsets, err = states.Halfspaces()
+	disturbances, err := d.PlannedDisturbance()
 	if err != nil {
 		return step, err
 	}
 	for i, normal := range normals {
-		if linalg.IsZero(normal) {
-			continue
+		if !linalg.IsZero(normal) {
+			step.addLimit(normal, offsets[i], disturbances)
 		}
-		length := cmp.Or(math.Abs(offsets[i]), floats.Norm(normal, 2))
-		floats.Scale(1/length, normal)
-		worst, err := worstDisturbance(spec, normal)
-		if err != nil {
-			return step, err
-		}
-		step.normals, step.offsets, step.worst = append(step.normals, normal), append(step.offsets, offsets[i]/length), append(step.worst, worst)
-		step.onState, step.onInput = append(step.onState, linalg.Apply(a.T(), normal)), append(step.onInput, linalg.Apply(b.T(), normal))
-		step.tightened = append(step.tightened, offsets[i]/length-floats.Dot(normal, worst))
 	}
 	return step, nil
 }
 
-// worstDisturbance returns the Ew that reaches farthest along a direction.
-func worstDisturbance(spec tubempc.Spec, direction []float64) ([]float64, error) {
-	if spec.W.Dim() == 0 {
-		return make([]float64, len(direction)), nil
+// addLimit adds a row of X.
+func (o *oneStep) addLimit(normal []float64, offset float64, disturbances geom.Sum) {
+	length := cmp.Or(math.Abs(offset), floats.Norm(normal, 2))
+	normal = linalg.Times(1/length, normal)
+	worst := farthestPoint(disturbances, normal)
+	o.normals = append(o.normals, normal)
+	o.offsets = append(o.offsets, offset/length)
+	o.worst = append(o.worst, worst)
+	o.onState = append(o.onState, linalg.Apply(o.a.T(), normal))
+	o.onInput = append(o.onInput, linalg.Apply(o.b.T(), normal))
+	o.tightened = append(o.tightened, offset/length-floats.Dot(normal, worst))
+}
+
+// farthestPoint returns a corner of a set that reaches farthest along a direction. Both end where the direction does.
+func farthestPoint(set geom.Sum, direction []float64) []float64 {
+	size := len(direction)
+	reach := func(v []float64) float64 { return floats.Dot(v[:size], direction) }
+	center, generators, polytopes := set.Parts()
+	point := slices.Clone(center[:size])
+	for _, generator := range generators {
+		floats.AddScaled(point, math.Copysign(1, reach(generator)), generator[:size])
 	}
-	if spec.E == nil {
-		spec.E = linalg.Identity(len(direction))
+	for _, vertices := range polytopes {
+		floats.Add(point, vertices[floats.MaxIdx(collect(vertices, reach))][:size])
 	}
-	normals, offsets, err := spec.W.Halfspaces()
-	if err != nil {
-		return nil, err
-	}
-	worst, err := lp.Maximize(linalg.Apply(spec.E.T(), direction), normals, offsets)
-	if err != nil {
-		return nil, err
-	}
-	return linalg.Apply(spec.E, worst.X), nil
+	return point
 }
 
 // eachLimit returns what x must satisfy for each limit alone to be kept, by an input within the limits on it alone.
@@ -196,7 +271,7 @@ func (o oneStep) allLimits() (normals [][]float64, offsets []float64, err error)
 }
 
 // findWitness looks for a state in X with normal·x > offset, and keeps it if it is a stronger witness than the one before.
-func (s *study) findWitness(result *InvarianceResult, o oneStep, normal []float64, offset float64) error {
+func (o oneStep) findWitness(result *InvarianceResult, normal []float64, offset float64) error {
 	farthest, err := lp.Maximize(normal, o.normals, o.offsets)
 	if err != nil || farthest.Value <= offset {
 		return err
@@ -219,27 +294,29 @@ func (s *study) findWitness(result *InvarianceResult, o oneStep, normal []float6
 		return err
 	}
 	if best.X == nil {
-		return fmt.Errorf("%w: no input keeps the limits at %.6g, though the state lies within them", tubempc.ErrNumerical, x)
+		return fmt.Errorf("%w: no input keeps the limits at a state that lies within them", tubempc.ErrNumerical)
 	}
 	u := best.X[:inputs]
 	excesses := linalg.Minus(linalg.Apply(linalg.FromRows(o.onInput), u), left)
 	limit := floats.MaxIdx(excesses)
 	if excess := excesses[limit] / floats.Norm(o.normals[limit], 2); excesses[limit] > excessTolerance && excess > result.Excess {
-		a, b := s.problem.Dynamics()
 		result.Holds, result.Witness, result.Input, result.Excess = false, x, u, excess
-		result.Next = linalg.Plus(linalg.Plus(o.worst[limit], linalg.Apply(a, x)), linalg.Apply(b, u))
+		result.Next = linalg.Plus(linalg.Plus(o.worst[limit], linalg.Apply(o.a, x)), linalg.Apply(o.b, u))
 	}
 	return nil
 }
 
 // Table has one row, with the columns holds and excess, and for a witness x1, …, u1, … and next1, ….
+// With a rate limit, last1, … follow.
 func (r InvarianceResult) Table() table.Table {
 	one := []InvarianceResult{r}
 	return tabulate("Assumption 4: X is robust control invariant",
 		[]table.Column{table.Bools("holds", []bool{r.Holds}), table.Floats("excess", []float64{r.Excess})},
 		vectors("x", r.Problem.StateLabels(), one, func(r InvarianceResult) []float64 { return r.Witness }),
 		vectors("u", r.Problem.InputLabels(), one, func(r InvarianceResult) []float64 { return r.Input }),
-		vectors("next", prefixed("next", r.Problem.StateLabels()), one, func(r InvarianceResult) []float64 { return r.Next })).WithNote(signals.Caveat(r.Problem))
+		vectors("next", prefixed("next", r.Problem.StateLabels()), one, func(r InvarianceResult) []float64 { return r.Next }),
+		vectors("last", prefixed("last", r.Problem.InputLabels()), one, func(r InvarianceResult) []float64 { return r.Last }),
+	).WithNote(signals.Caveat(r.Problem))
 }
 
 // String gives the verdict, with the witness.
@@ -247,6 +324,12 @@ func (r InvarianceResult) String() string {
 	text := r.verdict()
 	if signals.Mixed(r.Problem) {
 		text += " X here is the states for which some input keeps all limits."
+	}
+	if f := signals.Form(r.Problem); f.Delay > 0 || f.Observed() {
+		text += " The state here is the one that the controller plans from, and X is less what that may be wrong by."
+	}
+	if r.Last != nil {
+		text += fmt.Sprintf(" The input before was %.4g.", r.Last)
 	}
 	return withCaveat(text, " ", r.Problem)
 }

@@ -96,15 +96,9 @@ func (s *study) lawOrExact() (tubempc.Controller, error) {
 // Table has a row for each point: the two states that vary, such as x1 and x2, the input u1, … and the value.
 func (r LawResult) Table() table.Table {
 	points := slices.Concat(r.Grid...)
-	heading := func(state int) string {
-		if labels := r.Problem.StateLabels(); state >= 0 && state < len(labels) {
-			return labels[state]
-		}
-		return ""
-	}
-	place := []table.Column{table.Floats(fmt.Sprint("x", r.X+1), collect(points, func(p LawPoint) float64 { return p.X })).WithHeading(heading(r.X))}
+	place := []table.Column{table.Floats(fmt.Sprint("x", r.X+1), collect(points, func(p LawPoint) float64 { return p.X })).WithHeading(r.label(r.X))}
 	if len(r.Through) > 1 && r.X != r.Y {
-		place = append(place, table.Floats(fmt.Sprint("x", r.Y+1), collect(points, func(p LawPoint) float64 { return p.Y })).WithHeading(heading(r.Y)))
+		place = append(place, table.Floats(fmt.Sprint("x", r.Y+1), collect(points, func(p LawPoint) float64 { return p.Y })).WithHeading(r.label(r.Y)))
 	}
 	return tabulate("Control law and value function for "+r.describe(), place, vectors("u", r.Problem.InputLabels(), points, func(p LawPoint) []float64 { return p.Input }),
 		[]table.Column{table.Floats("value", collect(points, func(p LawPoint) float64 { return p.Value }))}).WithNote(signals.Caveat(r.Problem))

@@ -52,13 +52,16 @@ type Tally struct {
 	Routes  map[tubempc.Route]int
 	Broken  map[string]int
 	Outside int
+	// SoftExcess is the largest of the runs, and ForecastOutside their sum.
+	SoftExcess      float64
+	ForecastOutside int
 }
 
 // MonteCarlo runs several controllers from each start with each noise. Losses need Exact among them.
 // A controller that was designed for a larger W may have no plan from some starts, and is then stuck.
 //
-// It reads Methods or Controllers, Starts (20 from FeasibleStarts with seed 1), Seeds or Noises
-// (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, KeepTrajectories, With and Progress.
+// It reads Methods or Controllers, Starts (20 from FeasibleStarts with seed 1, or rest for transfer functions),
+// Seeds or Noises (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, KeepTrajectories, With and Progress.
 func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (MonteCarloResult, error) {
 	s, err := newStudy(ctx, p, takingLaws(options))
 	if err != nil {
@@ -67,6 +70,9 @@ func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (Mont
 	controllers, names, err := s.comparedControllers()
 	if err != nil {
 		return MonteCarloResult{}, err
+	}
+	if len(s.starts) == 0 && p.Spec().Transfer != nil { // its states are not the user's to choose
+		s.starts = [][]float64{p.Start()}
 	}
 	if len(s.starts) == 0 {
 		shortest := slices.Min(collect(controllers, tubempc.Controller.Horizon))
@@ -151,6 +157,8 @@ func (r MonteCarloResult) tally(controller string) Tally {
 			t.Broken[key] += count
 		}
 		t.Outside += run.Outside
+		t.ForecastOutside += run.ForecastOutside
+		t.SoftExcess = max(t.SoftExcess, run.SoftExcess)
 	}
 	if t.MeanCost, t.MeanLoss = stat.Mean(costs, nil), stat.Mean(losses, nil); len(losses) > 0 {
 		t.WorstLoss = slices.Max(losses)
@@ -170,19 +178,31 @@ func (r MonteCarloResult) Table() table.Table {
 			return nil
 		}
 		return r.Starts[run.Start]
-	}), mishapColumns(list)).WithNote(withCaveat(withWarning(lossNote, list), " ", r.Problem))
+	}), mishapColumns(list), softColumn(list, r.Problem)).
+		WithNote(withCaveat(withWarning(withSoftNote(lossNote, r.Problem), list), " ", r.Problem))
+}
+
+// sums returns what a tally shares with an Outcome.
+func (t Tally) sums() Outcome {
+	return Outcome{
+		Controller:      t.Controller,
+		Routes:          t.Routes,
+		Broken:          t.Broken,
+		Outside:         t.Outside,
+		SoftExcess:      t.SoftExcess,
+		ForecastOutside: t.ForecastOutside,
+	}
 }
 
 // Summary has a row for each of the Tallies.
 func (r MonteCarloResult) Summary() table.Table {
 	list := r.Tallies()
-	sums := collect(list, func(t Tally) Outcome {
-		return Outcome{Controller: t.Controller, Routes: t.Routes, Broken: t.Broken, Outside: t.Outside}
-	})
+	sums := collect(list, Tally.sums)
 	mishaps := mishapColumns(sums)
 	note := "Costs and losses are those of the runs that completed. A violation is a run that passed a limit by more than rounding."
+	note = withSoftNote(note, r.Problem)
 	if len(mishaps) > 0 {
-		note += " The columns after the margin count steps."
+		note += " The columns of whole numbers after the margin count steps."
 	}
 	note = withCaveat(withWarning(note, sums), " ", r.Problem)
 	return tabulate("Monte Carlo summary", []table.Column{
@@ -195,7 +215,8 @@ func (r MonteCarloResult) Summary() table.Table {
 		table.Floats("mean_loss", collect(list, func(t Tally) float64 { return t.MeanLoss })).WithHeading("mean loss").AsPercent(),
 		table.Floats("worst_loss", collect(list, func(t Tally) float64 { return t.WorstLoss })).WithHeading("worst loss").AsPercent(),
 		table.Floats("worst_margin", collect(list, func(t Tally) float64 { return t.WorstMargin })).WithHeading("worst margin").WithScale(marginScale(r.Problem)),
-	}, routeColumns(collect(list, func(t Tally) map[tubempc.Route]int { return t.Routes })), mishaps).WithNote(note)
+	}, routeColumns(collect(list, func(t Tally) map[tubempc.Route]int { return t.Routes })), mishaps,
+		softColumn(sums, r.Problem)).WithNote(note)
 }
 
 // String prints the summary.

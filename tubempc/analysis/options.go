@@ -214,7 +214,8 @@ func KeepTrajectories() Option {
 	}
 }
 
-// Steps sets the length of a closed loop: by default 20 for Timing, and else 40 after the last change of setpoint.
+// Steps sets the length of a closed loop: by default 20 for Timing, and else 40 after the last change of setpoint,
+// or the whole scenario if that is longer.
 func Steps(n int) Option {
 	return func(s *settings) error {
 		s.steps = n
@@ -248,7 +249,8 @@ func Plane(x, y int) Option {
 	}
 }
 
-// Through chooses a feasible state that a slice passes through: by default the origin, or the start if only that is feasible.
+// Through chooses a feasible state that a slice passes through: by default the problem's Origin,
+// or the start if only that is feasible.
 func Through(x []float64) Option {
 	x = slices.Clone(x)
 	return func(s *settings) error {

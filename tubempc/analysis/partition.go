@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
@@ -40,6 +41,10 @@ func Partition(ctx context.Context, p tubempc.Problem, options ...Option) (Parti
 	if err != nil {
 		return PartitionResult{}, err
 	}
+	if s.design().Forecast.Taken { // which fails at once, and says why
+		_, err := s.sets.ExplicitSolution(ctx, s.with...)
+		return PartitionResult{}, err
+	}
 	exact, err := s.strict()
 	if err != nil {
 		return PartitionResult{}, err
@@ -66,7 +71,7 @@ func Partition(ctx context.Context, p tubempc.Problem, options ...Option) (Parti
 
 // frame returns a rectangle around the feasible set, with room for the tips that its outline misses.
 func (r PartitionResult) frame() [][]float64 {
-	if len(r.Through) == 1 || r.CutOff || r.Problem.Spec().Delay > 0 { // regions know nothing of the limits before the first input acts
+	if len(r.Through) == 1 || r.CutOff || r.Problem.Delay() > 0 { // regions know nothing of the limits before the first input acts
 		return r.Feasible
 	}
 	left, right := polygon.Range(r.Feasible, 0)
@@ -100,17 +105,20 @@ func innerPoint(solution tubempc.ExplicitSolution) ([]float64, error) {
 const borderTolerance = 1e-9
 
 func (s Slice) inParameters() parameterPlane {
-	anchor := slices.Concat(planningState(s.Problem, s.state([]float64{0, 0})), signals.FirstSetpoint(s.Problem))
-	a, _ := s.Problem.Dynamics()
+	f := signals.Form(s.Problem)
+	anchor := absoluteState(f, firstPlanningState(s.Problem, s.state([]float64{0, 0})))
+	for i, r := range signals.FirstSetpoint(s.Problem) {
+		if math.IsNaN(r) { // no region depends on it
+			r = f.Origin.Output[i]
+		}
+		anchor = append(anchor, r)
+	}
 	axis := func(i int) []float64 {
-		direction := make([]float64, len(s.Through))
-		if i < len(direction) {
-			direction[i] = 1
+		direction := make([]float64, len(anchor))
+		if n := len(s.Through); i < n {
+			mat.Col(direction[:n], i, f.Predictor())
 		}
-		for range s.Problem.Spec().Delay {
-			direction = linalg.Apply(a, direction)
-		}
-		return append(direction, make([]float64, len(anchor)-len(direction))...)
+		return direction
 	}
 	return parameterPlane{anchor: anchor, x: axis(s.X), y: axis(s.Y)}
 }

@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/internal/aladin"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 const (
@@ -33,16 +33,16 @@ const (
 // a = (ρ − 1)/(ρ + 1). Π projects onto the dynamics and S onto the faces of the stage sets that ξ lies in. Two
 // projections split the space into planes, one for each principal angle φ between their ranges, and in each the
 // eigenvalues solve μ² − (1 + a)·cos 2φ·μ + a = 0. The rest of the space has the eigenvalues ±1 and ±a.
-func (s *study) localRate(x []float64, rho float64, at iterate) (float64, error) {
+func (s *study) localRate(maps *aladin.Maps, x []float64, rho float64, at iterate) (float64, error) {
 	horizon := len(at.y.Inputs)
-	if len(flatten(at.y)) > maxRateSize || s.problem.Spec().Tube == tubempc.Growing && signals.Disturbed(s.problem) {
+	if len(flatten(at.y)) > maxRateSize || grows(s.problem) {
 		return missing, nil
 	}
 	model, ok := s.weightedModel()
 	if !ok {
 		return missing, fmt.Errorf("%w: the stage or the terminal cost is too nearly singular to factor; weigh every state and input", tubempc.ErrNumerical)
 	}
-	normals, kinks, err := s.faceNormals(model, x, rho, at)
+	normals, kinks, err := s.faceNormals(maps, model, x, rho, at)
 	basis, ok := model.dynamicsBasis(s.sets.TerminalGain(), horizon)
 	if err != nil || !ok {
 		return missing, err
@@ -80,8 +80,8 @@ type weightedModel struct {
 }
 
 func (s *study) weightedModel() (w weightedModel, ok bool) {
-	var weight *mat.Dense
-	w.a, w.b, weight = planned(s.problem)
+	w.a, w.b = s.design().Model.A, s.design().Model.B
+	weight := stageWeight(s.design())
 	if w.stage.root, w.stage.inverse, ok = linalg.Root(weight); ok {
 		w.terminal.root, w.terminal.inverse, ok = linalg.Root(s.sets.P())
 	}
@@ -114,28 +114,25 @@ func (w weightedModel) dynamicsBasis(gain *mat.Dense, horizon int) (*mat.Dense, 
 
 // faceNormals returns an orthonormal basis of the directions in which the stage problems hold ξ fixed
 // as their targets move, and of those in which they do so only on one side.
-func (s *study) faceNormals(model weightedModel, x []float64, rho float64, at iterate) (normals, kinks [][]float64, err error) {
-	maps, err := s.maps()
-	if err != nil {
-		return nil, nil, err
-	}
+func (s *study) faceNormals(maps *aladin.Maps, model weightedModel, x []float64, rho float64, at iterate) (
+	normals, kinks [][]float64, err error) {
 	a, b := model.a, model.b
 	n, m := b.Dims()
 	horizon := len(at.y.Inputs)
-	cost, _ := s.sets.Cost(at.y)
+	cost, _ := s.sets.Cost(movedPlan(&s.design().Spec, at.y, 1))
 	step := differenceStep * math.Sqrt(cost+linalg.Quadratic(s.sets.P(), x))
 	if step == 0 {
 		return nil, nil, nil // at the origin no limit is active
 	}
 	lambda := append([][]float64{make([]float64, n)}, at.lambda...)
 	for k := range horizon + 1 {
-		stage, y, slope := tubempc.TerminalStage, at.y.States[k], lambda[k] // slope is stage k of G'λ in (7)
+		stage, y, slope := aladin.Terminal, at.y.States[k], lambda[k] // slope is stage k of G'λ in (7)
 		if k < horizon {
-			stage, y = tubempc.MiddleStage, slices.Concat(y, at.y.Inputs[k])
+			stage, y = aladin.Middle, slices.Concat(y, at.y.Inputs[k])
 			slope = linalg.Minus(append(slices.Clone(slope), make([]float64, m)...), append(linalg.Apply(a.T(), lambda[k+1]), linalg.Apply(b.T(), lambda[k+1])...))
 		}
 		if k == 0 {
-			stage = tubempc.FirstStage
+			stage = aladin.First
 		}
 		root, inverseRoot := model.stage.root, model.stage.inverse
 		if k == horizon {

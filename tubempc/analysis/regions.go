@@ -70,7 +70,7 @@ func Regions(ctx context.Context, p tubempc.Problem, options ...Option) (Regions
 		result.PublishedStages = Size{published.StageRegions, published.StageKilobytes * kilobyte}
 		horizons = collect(published.Explicit, func(e datasets.ExplicitSize) int { return e.Horizon })
 	}
-	horizons = listOr(s.horizons, horizons...)
+	horizons = s.horizonsOr(horizons...)
 
 	var tooLarge error
 	s.report(0, len(horizons))

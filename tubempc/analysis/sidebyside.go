@@ -17,9 +17,10 @@ import (
 // SideBySideResult compares controllers by where they can start, what they cost, which limits they break and how long they take.
 type SideBySideResult struct {
 	Rows []SideBySideRow
-	// Ceiling is the maximal robust control invariant set: from no state outside it can any controller keep the limits
+	// Ceiling is the maximal robust control invariant set: from no state outside it can any controller keep the hard limits
 	// under all disturbances. It ignores rates, a delay and V, which can only shrink it. It is the zero value if it is
-	// empty, or the plant has more than three states. CeilingVolume is then 0 or NaN.
+	// empty, or the plant has more than three states, measured disturbances or moving bounds.
+	// CeilingVolume is then 0 or NaN.
 	Ceiling       geom.ControlInvariantSet
 	CeilingVolume float64
 	// MonteCarlo holds the closed loops.
@@ -83,7 +84,8 @@ func SideBySide(ctx context.Context, p tubempc.Problem, options ...Option) (Side
 		return SideBySideResult{}, fmt.Errorf("the ceiling: %w", err)
 	}
 	// Where every controller takes any state, MonteCarlo draws from the feasible set of the problem's own.
-	if len(s.starts) == 0 && slices.ContainsFunc(r.Rows, func(row SideBySideRow) bool { return !row.Slice.CutOff }) {
+	bounded := slices.ContainsFunc(r.Rows, func(row SideBySideRow) bool { return !row.Slice.CutOff })
+	if len(s.starts) == 0 && bounded && p.Spec().Transfer == nil {
 		if s.starts, err = s.walk(s.commonOracle(deciders), defaultStarts, 1, nil); err != nil {
 			return SideBySideResult{}, err
 		}
@@ -136,28 +138,10 @@ func (s *study) feasibleSet(ctrl tubempc.Controller) (row SideBySideRow, err err
 }
 
 func (s *study) ceiling() (ceiling geom.ControlInvariantSet, volume float64, err error) {
-	n, m := s.problem.Dims()
-	if n > maxCeilingStates {
+	if n, _ := s.problem.Dims(); n > maxCeilingStates || signals.LimitsMove(s.problem) {
 		return ceiling, missing, nil
 	}
-	ceiling, err = parallel.Await(s.ctx, func() (geom.ControlInvariantSet, error) {
-		spec := s.problem.Spec()
-		if spec.U.Dim() == 0 {
-			spec.U = geom.Universe(m)
-		}
-		states, _, err := signals.States(s.sets)
-		var disturbance geom.Set
-		if spec.E != nil && spec.W.Dim() != 0 && err == nil {
-			disturbance, err = spec.W.Image(spec.E)
-		} else if spec.W.Dim() != 0 {
-			disturbance = spec.W
-		}
-		if err != nil {
-			return geom.ControlInvariantSet{}, err
-		}
-		a, b := s.problem.Dynamics()
-		return geom.MaximalControlInvariant(a, b, disturbance, states, spec.U)
-	})
+	ceiling, err = parallel.Await(s.ctx, s.controlInvariantSet)
 	if err == nil {
 		volume, err = ceiling.Set().Volume()
 	}
@@ -170,6 +154,39 @@ func (s *study) ceiling() (ceiling geom.ControlInvariantSet, volume float64, err
 		return ceiling, missing, nil
 	}
 	return ceiling, volume, err
+}
+
+// controlInvariantSet returns the maximal robust one within the hard limits, in the user's units.
+func (s *study) controlInvariantSet() (none geom.ControlInvariantSet, err error) {
+	f := signals.Form(s.problem)
+	n, m, _ := f.Dims()
+	states, err := signals.DeviationsWithin(signals.HardLimits(s.problem), n)
+	if err != nil {
+		return none, err
+	}
+	if states, err = signals.Absolute(states, f.Origin.State); err != nil {
+		return none, err
+	}
+	inputs := s.problem.Spec().U
+	if inputs.Dim() == 0 {
+		inputs = geom.Universe(m)
+	}
+	// In those units x⁺ = Ax + Bu + c + Ew, so the constant c moves the disturbance set.
+	c := s.problem.Plant()(make([]float64, n), make([]float64, m))
+	disturbance := f.W
+	switch {
+	case f.W.Dim() == 0:
+		disturbance, err = geom.FromBounds(make([]float64, n), make([]float64, n))
+	case f.E != nil:
+		disturbance, err = f.W.Image(f.E)
+	}
+	if err != nil {
+		return none, err
+	}
+	if disturbance, err = signals.Absolute(disturbance, c); err != nil {
+		return none, err
+	}
+	return geom.MaximalControlInvariant(f.A, f.B, disturbance, states, inputs)
 }
 
 // timeRows sets the times of each row, from its controller's first closed loop.
@@ -207,7 +224,7 @@ func (s *study) timeRows(r SideBySideResult, controllers []tubempc.Controller, r
 
 // Table has a row for each controller, with the columns controller, volume, volume_error, of_ceiling,
 // area (of the slice), runs, failed, violations, worst_margin, mean_cost, meanNs, worstNs and not_optimal (steps).
-// With one or two states it leaves out volume_error and area.
+// With one or two states it leaves out volume_error and area. With soft limits, soft_excess is last.
 func (r SideBySideResult) Table() table.Table {
 	number := func(name string, cell func(SideBySideRow) float64) table.Column {
 		return table.Floats(name, collect(r.Rows, cell))
@@ -216,12 +233,12 @@ func (r SideBySideResult) Table() table.Table {
 		return table.Ints(name, collect(r.Rows, cell))
 	}
 	note := "The volume is that of the feasible set. A failed run diverged or got stuck, and is left out of the cost. A violation is a run that broke a limit."
+	note = withSoftNote(note, r.MonteCarlo.Problem)
+	sums := collect(r.Rows, func(row SideBySideRow) Outcome { return row.sums() })
 	if r.CeilingVolume > 0 && !math.IsInf(r.CeilingVolume, 1) {
 		note += fmt.Sprintf(" No controller is safe outside the ceiling, whose volume is %s%.4g.", map[bool]string{false: "at most "}[r.Ceiling.Converged()], r.CeilingVolume)
 	}
-	note = withWarning(note, collect(r.Rows, func(row SideBySideRow) Outcome {
-		return Outcome{Controller: row.Controller, Routes: row.Routes}
-	}))
+	note = withWarning(note, sums)
 	var unsteady []string
 	for _, row := range r.Rows {
 		if row.Spread > steadySpread {
@@ -259,6 +276,7 @@ func (r SideBySideResult) Table() table.Table {
 	if n, _ := r.MonteCarlo.Problem.Dims(); n <= 2 {
 		columns = slices.DeleteFunc(columns, func(c table.Column) bool { return c.Name() == "volume_error" || c.Name() == "area" })
 	}
+	columns = append(columns, softColumn(sums, r.MonteCarlo.Problem)...)
 	return tabulate("Controllers side by side", columns).WithNote(withCaveat(note, " ", r.MonteCarlo.Problem))
 }
 

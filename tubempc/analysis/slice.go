@@ -13,7 +13,7 @@ import (
 // Slice is a plane in the state space, and the part of it that is feasible. Polygons in it are
 // lists of points (x, y) in counter-clockwise order. For a plant with one state, y runs from −1 to 1 and means nothing.
 //
-// It is that of a first step: after the input u0, for the first setpoint, and with V of the estimate.
+// It is that of a first step: after the input u0, for the first setpoint or forecast, and with V of the estimate.
 type Slice struct {
 	Problem tubempc.Problem
 	Horizon int
@@ -45,10 +45,18 @@ func (s Slice) state(point []float64) []float64 {
 	return x
 }
 
+// label returns the name and the unit of a state.
+func (s Slice) label(state int) string {
+	if labels := s.Problem.StateLabels(); state >= 0 && state < len(labels) {
+		return labels[state]
+	}
+	return fmt.Sprint("x", state+1)
+}
+
 func (s Slice) describe() string {
 	text := fmt.Sprint("N = ", s.Horizon)
 	if len(s.Through) > 2 {
-		text += fmt.Sprintf(", in the plane of x%d and x%d through %.4g", s.X+1, s.Y+1, s.Through)
+		text += fmt.Sprintf(", in the plane of %s and %s through %.4g", s.label(s.X), s.label(s.Y), s.Through)
 	}
 	return text + signals.Conditions(s.Problem)
 }
@@ -66,7 +74,7 @@ func (s *study) slice(exact tubempc.Controller) (Slice, error) {
 
 func (s *study) sliceWithin(exact tubempc.Controller, accuracy float64) (Slice, error) {
 	n, _ := s.problem.Dims()
-	result := Slice{Problem: s.problem, Horizon: exact.Horizon(), X: s.plane[0], Y: s.plane[1], Through: slices.Clone(listOr(s.through, make([]float64, n)...))}
+	result := Slice{Problem: s.problem, Horizon: exact.Horizon(), X: s.plane[0], Y: s.plane[1], Through: slices.Clone(listOr(s.through, s.design().Origin.State...))}
 	if min(result.X, result.Y) < 0 || result.X >= n || result.Y >= max(n, 2) || result.X == result.Y {
 		return Slice{}, invalid("the plane is that of the states %d and %d; give two different ones from 0 to %d", result.X, result.Y, n-1)
 	}

@@ -111,6 +111,12 @@ func (s *study) noisesOr(defaults ...tubempc.Noise) []tubempc.Noise {
 	return defaults
 }
 
+// horizonsOr returns the chosen horizons, or else those of the given ones that hold the control horizon.
+func (s *study) horizonsOr(defaults ...int) []int {
+	tooShort := func(horizon int) bool { return horizon < s.design().ControlHorizon }
+	return listOr(s.horizons, slices.DeleteFunc(ascending(defaults), tooShort)...)
+}
+
 // controller builds a controller with the user's options and then the study's.
 func (s *study) controller(method tubempc.Method, extra ...tubempc.Option) (tubempc.Controller, error) {
 	options := append(slices.Concat(s.with, extra), method)
@@ -135,7 +141,7 @@ func (s *study) controller(method tubempc.Method, extra ...tubempc.Option) (tube
 
 // loopSteps returns the length of a closed loop.
 func (s *study) loopSteps() int {
-	steps := defaultSteps
+	steps := max(defaultSteps, signals.ScenarioSteps(s.problem))
 	for _, r := range listOr(s.setpoints, s.problem.Spec().Setpoints...) {
 		steps = max(steps, r.Step+defaultSteps)
 	}

@@ -14,7 +14,6 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -85,7 +84,8 @@ type theoremStudy struct {
 //	m̄ = 2·log(η√σ + τσ/2) / log(1/κ),
 //
 // which is (19). It then tries the Paper controller in closed loop, to find how few iterations are stable in practice.
-// The theorem does not cover rates, a delay, V, a growing tube or the lack of a terminal set, and those are refused.
+// With rates, a delay or V it is about the planning state, on which the problem is the paper's: the state or its
+// estimate, predicted over the delay, and then the last input. It needs a rigid tube and a terminal set.
 //
 // It reads Starts, Noises (none, and vertex noise with the seeds 1 and 2), Distance, the first of Rhos, Rounds,
 // Iterations (1 to 6, 8, 10, 20, 50 and 100), Steps (40, or four times what the exact controller needs to come
@@ -95,25 +95,28 @@ func Theorem(ctx context.Context, p tubempc.Problem, options ...Option) (Theorem
 	if err != nil {
 		return TheoremResult{}, err
 	}
-	spec := p.Spec()
-	if err := (features{"a limit or weight on the rate": signals.HasRates(p), "a delay": spec.Delay > 0, "an observer": spec.V.Dim() != 0,
-		"a growing tube": spec.Tube == tubempc.Growing && signals.Disturbed(p), "no terminal set": spec.NoTerminal}).refuse(
-		"Theorem 1 is about a rigid tube around the measured state that ends in a terminal set, and this problem has %s. Loss shows what each m̄ does in closed loop"); err != nil {
-		return TheoremResult{}, err
+	const scope = "Theorem 1 is about a rigid tube that ends in a terminal set, and this problem has %s. " +
+		"Loss shows what each m̄ does in closed loop"
+	switch {
+	case grows(p):
+		return TheoremResult{}, invalid(scope, "a growing tube")
+	case base.design().NoTerminal:
+		return TheoremResult{}, invalid(scope, "no terminal set")
 	}
 	base.plant = nil // the theorem is about the model
 	s := &theoremStudy{study: base}
 	s.noises, s.rhos = s.noisesOr(tubempc.NoNoise(), tubempc.VertexNoise(1), tubempc.VertexNoise(2)), listOr(s.rhos, 1)
-	if s.metric, _, err = rootOfQ(p); err != nil {
+	if s.metric, _, err = s.rootOfQ(); err != nil {
 		return TheoremResult{}, err
 	}
 	if s.distance > 0 {
-		s.metric = linalg.Identity(len(s.starts[0]))
+		s.metric = linalg.Identity(s.design().Model.States)
 	}
-	if s.metricTube, err = s.sets.Tube().Image(s.metric); err != nil {
+	if s.metricTube, err = s.design().Z.Set().Image(s.metric); err != nil {
 		return TheoremResult{}, err
 	}
-	s.distance = cmp.Or(s.distance, nearShare*s.farthest(s.starts))
+	starts := collect(s.starts, func(x []float64) []float64 { return firstPlanningState(p, x) })
+	s.distance = cmp.Or(s.distance, nearShare*s.farthest(starts))
 	steps := s.steps
 	states, arrival, err := s.sampleStates()
 	if err != nil {
@@ -135,15 +138,15 @@ func Theorem(ctx context.Context, p tubempc.Problem, options ...Option) (Theorem
 }
 
 // rootOfQ returns U and its inverse, where U'U = Q is the weight of the lemmas' norm.
-func rootOfQ(p tubempc.Problem) (root, inverse *mat.Dense, err error) {
-	root, inverse, ok := linalg.Root(p.Spec().Q)
+func (s *study) rootOfQ() (root, inverse *mat.Dense, err error) {
+	root, inverse, ok := linalg.Root(s.design().Model.Cost.Q)
 	if !ok {
 		return nil, nil, invalid("Theorem 1 measures states in the norm of Q, and this Q is not positive definite; weigh every state")
 	}
 	return root, inverse, nil
 }
 
-// farthest returns the largest distance of the states from Z.
+// farthest returns the largest distance of the planning states from Z.
 func (s *theoremStudy) farthest(states [][]float64) float64 {
 	var farthest float64
 	for _, x := range states {
@@ -157,10 +160,11 @@ func (s *theoremStudy) farthest(states [][]float64) float64 {
 	return farthest
 }
 
-// sampleStates returns states away from Z on the exact closed loops, beginning with the first start,
+// sampleStates returns planning states away from Z on the exact closed loops, beginning with the first start,
 // and the most steps that one of those loops took to come near Z.
 func (s *theoremStudy) sampleStates() (states [][]float64, arrival int, err error) {
-	if inside, _ := s.sets.Tube().Contains(s.starts[0]); inside || s.farthest(s.starts[:1]) < s.distance {
+	first := firstPlanningState(s.problem, s.starts[0])
+	if inside, _ := s.design().Z.Set().Contains(first); inside || s.farthest([][]float64{first}) < s.distance {
 		return nil, 0, invalid("the start %.6g is too near Z for the constants of Theorem 1 to exist; start further out, or choose a smaller analysis.Distance", s.starts[0])
 	}
 	s.steps = cmp.Or(s.steps, settlingSteps)
@@ -169,7 +173,7 @@ func (s *theoremStudy) sampleStates() (states [][]float64, arrival int, err erro
 		return nil, 0, err
 	}
 	for _, run := range runs {
-		for step, x := range run.States() {
+		for step, x := range planningStates(run) {
 			if s.farthest([][]float64{x}) < s.distance || s.ctx.Err() != nil {
 				break
 			}
@@ -197,7 +201,8 @@ func (s *theoremStudy) trial(iterations int) (Trial, error) {
 			if err = cmp.Or(s.ctx.Err(), err); err != nil {
 				return Trial{}, err
 			}
-			trial.Status, trial.Distance = cmp.Or(trial.Status, run.Status()), max(trial.Distance, s.farthest(run.States()[3*run.Len()/4:]))
+			trial.Status = cmp.Or(trial.Status, run.Status())
+			trial.Distance = max(trial.Distance, s.farthest(planningStates(run)[3*run.Len()/4:]))
 		}
 	}
 	trial.Stable = trial.Status == tubempc.Completed && trial.Distance < s.distance

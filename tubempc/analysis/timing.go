@@ -67,7 +67,7 @@ func Timing(ctx context.Context, p tubempc.Problem, options ...Option) (TimingRe
 		return TimingResult{}, err
 	}
 	s.steps = cmp.Or(s.steps, timedSteps)
-	horizons := listOr(s.horizons, ascending([]int{10, 20, 30, 50, 70, 100, p.Horizon()})...)
+	horizons := s.horizonsOr(10, 20, 30, 50, 70, 100, p.Horizon())
 	for _, n := range horizons {
 		if _, err := p.WithHorizon(n); err != nil {
 			return TimingResult{}, err

@@ -1,13 +1,17 @@
 package analysis
 
 import (
+	"cmp"
 	"math"
 
 	"gonum.org/v1/gonum/diff/fd"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/internal/activeset"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/parts"
+	"github.com/tubempc/tubempc/internal/safe"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -21,9 +25,10 @@ const (
 	radiusAccuracy = 0.1
 )
 
-// valueFunction is V of (5), along the directions in which an input moves the state.
+// valueFunction is V of (5) on the planning state, along the directions in which an input moves that.
 type valueFunction struct {
 	oracle *oracle
+	solver *safe.Controller // which has the plan of the state that the oracle last accepted
 	// directions span the range of B, and are orthonormal in the norm of Q.
 	directions [][]float64
 	// radius is how far each of them and its opposite lead from the origin within the feasible set.
@@ -31,12 +36,16 @@ type valueFunction struct {
 }
 
 func (s *study) valueFunction(exact tubempc.Controller) (valueFunction, error) {
-	_, b := s.problem.Dynamics()
-	root, inverseRoot, err := rootOfQ(s.problem)
+	b := s.design().Model.B
+	root, inverseRoot, err := s.rootOfQ()
 	if err != nil {
 		return valueFunction{}, err
 	}
-	v := valueFunction{oracle: s.oracle(exact), radius: math.Inf(1)}
+	solver, err := safe.New(parts.Of(exact).Setup, safe.Options{Budget: activeset.Unlimited, Exact: true})
+	if err != nil {
+		return valueFunction{}, err
+	}
+	v := valueFunction{oracle: s.planningOracle(exact, solver), solver: solver, radius: math.Inf(1)}
 	var basis [][]float64
 	for _, column := range linalg.Rows(linalg.Product(root, b).T()) {
 		// Each input is judged by its own column, whatever its unit.
@@ -52,12 +61,30 @@ func (s *study) valueFunction(exact tubempc.Controller) (valueFunction, error) {
 	return v, v.oracle.err
 }
 
+// planningOracle asks a solver which planning states are feasible. A runner could only be given a first step's.
+func (s *study) planningOracle(exact tubempc.Controller, solver *safe.Controller) *oracle {
+	o := s.oracle(exact)
+	o.runners = nil
+	o.p = s.sets.P()
+	o.origin = make([]float64, o.p.RawMatrix().Rows)
+	o.admits = func(x []float64) bool {
+		o.err = cmp.Or(o.err, s.ctx.Err())
+		if o.err != nil {
+			return false
+		}
+		solver.Reset()
+		_, err := solver.Step(x)
+		return err == nil
+	}
+	return o
+}
+
 // at returns V(x), or NaN if x is not feasible.
 func (v valueFunction) at(x []float64) float64 {
 	if !v.oracle.solve(x) {
 		return missing
 	}
-	return v.oracle.runners[0].Move().Cost
+	return v.solver.Report().Cost
 }
 
 // derivatives returns the largest slope and curvature of V at x, for (15), from steps of at most valueStep·radius.

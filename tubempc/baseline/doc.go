@@ -8,6 +8,5 @@
 // Each takes a problem and returns a [tubempc.Controller], for Simulate, the studies and the figures.
 // The rigid and the growing tube are built in: see [tubempc.TubeKind].
 //
-// The package uses the exported API alone, so any of its files can be copied as the start of a new controller.
 // The two tubes are dense QPs, written to be read. Their time per step is not the best that the methods allow.
 package baseline

@@ -8,6 +8,7 @@ import (
 
 	"github.com/tubempc/tubempc/explicit"
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -77,8 +78,8 @@ func costToGo(a, weight *mat.Dense) *mat.Dense {
 	)
 	sum := mat.DenseCopyOf(weight)
 	for round := 0; round < maxRounds && mat.Norm(a, 1) > negligible; round++ {
-		sum.Add(sum, product(a.T(), sum, a))
-		a = product(a, a)
+		sum.Add(sum, linalg.Product(a.T(), sum, a))
+		a = linalg.Product(a, a)
 	}
 	return sum
 }

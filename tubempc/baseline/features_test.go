@@ -115,7 +115,7 @@ func checkCart(t *testing.T, ctrl tubempc.Controller, unit float64, noises []tub
 	fastest := 0.0
 	for _, noise := range noises {
 		states := checkGuarantee(t, ctrl, cartSteps, noise).States()
-		fastest = max(fastest, slices.Max(mat.Col(nil, 1, fromRows(states))))
+		fastest = max(fastest, slices.Max(mat.Col(nil, 1, linalg.FromRows(states))))
 		if position := states[cartSteps][0] / unit; math.Abs(position-goal) > 0.8 {
 			t.Errorf("%s ends at %g, want near %g", ctrl.Name(), position, goal)
 		}
@@ -170,7 +170,7 @@ func (p plant) withFeatures(f features) tubempc.Problem {
 			s.Cm = diagonal(2, 1)
 		}
 		if f.has("s") {
-			s.C, s.D, s.Y = fromRows([][]float64{{1 / p.units[0], 0}}), nil, geom.Polyhedron{}
+			s.C, s.D, s.Y = linalg.FromRows([][]float64{{1 / p.units[0], 0}}), nil, geom.Polyhedron{}
 			s.Setpoints = []tubempc.Setpoint{{Value: []float64{p.between(-9, 9)}}, {Step: 6, Value: []float64{1}}}
 		}
 	}))
@@ -272,8 +272,8 @@ func TestASimpleShapeIsInvariantAndTakesLittleMoreThanZ(t *testing.T) {
 		m := must(newModel(must(datasets.Load(name))))
 		polytope := must(simpleShape(m, 200))
 		normals, offsets, _ := polytope.Halfspaces()
-		moved := must(supports(polytope, product(fromRows(normals), m.closedLoop(m.sets.K()))))
-		floats.Add(moved, must(supports(m.disturbance, fromRows(normals))))
+		moved := must(supports(polytope, linalg.Product(linalg.FromRows(normals), m.closedLoop(m.sets.K()))))
+		floats.Add(moved, must(supports(m.disturbance, linalg.FromRows(normals))))
 		if reach := floats.Max(linalg.Divided(moved, offsets)); reach > 1+1e-9 {
 			t.Errorf("%s: a step takes the shape to %v times a facet", name, reach)
 		}

@@ -16,8 +16,9 @@ import (
 // Where Z has too many facets, which is the rule beyond two or three states, a simpler invariant set takes its place.
 // That takes a little more of each limit, so the feasible set need not hold all of the rigid tube's.
 //
-// It takes every kind of limit, rates, a delay, V and setpoints. It needs a rigid tube that fits, and a problem that
-// makes no choice of terminal set. With a delay, the limits are kept from the step at which the first input acts.
+// It takes every kind of hard limit, rates, a delay, V, setpoints and an operating point, but no forecast or control
+// horizon. It needs a rigid tube that fits, and a problem that makes no choice of terminal set.
+// With a delay, the limits are kept from the step at which the first input acts.
 func Homothetic(p tubempc.Problem) (tubempc.Controller, error) {
 	ctrl, err := homothetic(p)
 	if err != nil {

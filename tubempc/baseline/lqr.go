@@ -1,31 +1,32 @@
 package baseline
 
 import (
+	"fmt"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/explicit"
-	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/formulate"
+	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
 // SaturatedLQR returns the LQR law about the setpoint's steady state, moved to the nearest input within U and DU.
-// For boxes that is to clip each entry. It ignores all other limits, and takes any problem.
+// For boxes that is to clip each entry. It follows moving bounds on the input, ignores soft limits and all others,
+// and takes any problem.
 func SaturatedLQR(p tubempc.Problem) (tubempc.Controller, error) {
-	free, err := undisturbed(p, func(s *tubempc.Spec) {
-		s.NoTerminal = true
-		s.Terminal = geom.Polyhedron{}
-	})
+	free, err := undisturbed(p)
 	if err != nil {
 		return tubempc.Controller{}, err
 	}
-	sets, err := free.TubeSets()
+	design, err := formulate.Gains(*parts.Of(free).Spec)
 	if err != nil {
 		return tubempc.Controller{}, err
 	}
-	law, err := newLQRLaw(sets)
+	law, err := newLQRLaw(design)
 	if err != nil {
 		return tubempc.Controller{}, err
 	}
@@ -34,27 +35,30 @@ func SaturatedLQR(p tubempc.Problem) (tubempc.Controller, error) {
 
 type lqrLaw struct {
 	gain   *mat.Dense
-	limits []tubempc.Limit // those of U and DU
-	// nearest finds the input within the limits that is nearest to a wanted one, given that and the last input.
+	limits []formulate.Limit // the hard ones of U and DU
+	// nearest finds the input within the limits that is nearest to a wanted one, given that and the limits' bounds.
 	nearest explicit.Solver
 }
 
-func newLQRLaw(sets tubempc.TubeSets) (*lqrLaw, error) {
-	law := &lqrLaw{gain: sets.TerminalGain()}
-	inputs, _ := law.gain.Dims()
-
-	var b explicit.Builder
-	wanted := b.Parameter("wanted", inputs)
-	last := b.Parameter("last", inputs)
-	u := b.Variable("u", inputs)
-	b.AddCost(u.Minus(wanted), diagonal(inputs, 1))
-	signals := map[string]explicit.Expr{"U": u, "dU": u.Minus(last)}
-	for _, limit := range sets.Limits() {
-		if signal, onInput := signals[limit.Set]; onInput {
+func newLQRLaw(design *formulate.Design) (*lqrLaw, error) {
+	law := &lqrLaw{gain: design.LQR}
+	var normals [][]float64
+	for _, limit := range design.Limits {
+		if limit.OnGivenInput() && !limit.IsSoft() {
 			law.limits = append(law.limits, limit)
-			b.LessEqual(signal.Times(fromRows([][]float64{limit.Normal})), explicit.Constant(limit.Offset))
+			normals = append(normals, limit.Normal)
 		}
 	}
+	if normals == nil {
+		return law, nil
+	}
+	inputs, _ := law.gain.Dims()
+	var b explicit.Builder
+	wanted := b.Parameter("wanted", inputs)
+	bounds := b.Parameter("bounds", len(normals))
+	u := b.Variable("u", inputs)
+	b.AddCost(u.Minus(wanted), diagonal(inputs, 1))
+	b.LessEqual(u.Times(linalg.FromRows(normals)), bounds)
 	qp, err := b.Problem()
 	if err != nil {
 		return nil, err
@@ -64,32 +68,44 @@ func newLQRLaw(sets tubempc.TubeSets) (*lqrLaw, error) {
 }
 
 func (l *lqrLaw) Step(x []float64, target tubempc.Steady) (tubempc.Move, tubempc.Law, error) {
+	return l.StepAhead(x, target, nil)
+}
+
+func (l *lqrLaw) StepAhead(x []float64, target tubempc.Steady, forecast tubempc.Scenario) (
+	tubempc.Move, tubempc.Law, error) {
 	// With rates, x ends with the last input, whose steady value is u_s.
-	last := make([]float64, len(target.Input))
-	copy(last, x[len(target.State):])
-	floats.Sub(x, slices.Concat(target.State, target.Input)[:len(x)])
-	wanted := target.Input
-	for i := range wanted {
-		wanted[i] += floats.Dot(l.gain.RawRowView(i), x)
+	last := x[len(target.State):]
+	deviation := linalg.Minus(x, slices.Concat(target.State, target.Input)[:len(x)])
+	wanted := linalg.Plus(target.Input, linalg.Apply(l.gain, deviation))
+	var bounds []float64
+	allowed := true
+	for i, limit := range l.limits {
+		bounds = append(bounds, presentBound(limit, last, forecast))
+		allowed = allowed && floats.Dot(limit.Normal, wanted) <= bounds[i]
 	}
-	if l.allows(wanted, last) {
+	if allowed {
 		return tubempc.Move{Input: wanted}, nil, nil
 	}
 	var result explicit.Result
-	err := l.nearest.Solve(&result, slices.Concat(wanted, last))
+	err := l.nearest.Solve(&result, slices.Concat(wanted, bounds))
 	return tubempc.Move{Input: result.Z}, nil, err
 }
 
-// allows reports whether the input u may follow last.
-func (l *lqrLaw) allows(u, last []float64) bool {
-	for _, limit := range l.limits {
-		offset := limit.Offset
-		if limit.Set == "dU" {
-			offset += floats.Dot(limit.Normal, last)
-		}
-		if floats.Dot(limit.Normal, u) > offset {
-			return false
-		}
+// presentBound returns the most that a limit's Normal·u may be at this step.
+func presentBound(limit formulate.Limit, last []float64, forecast tubempc.Scenario) float64 {
+	if limit.Set == formulate.RateSet {
+		return limit.Bound + floats.Dot(limit.Normal, last)
 	}
-	return true
+	input := slices.IndexFunc(limit.Normal, func(v float64) bool { return v != 0 })
+	if input < 0 || !linalg.IsZero(limit.Normal[input+1:]) {
+		return limit.Bound
+	}
+	side := "upper"
+	if limit.Normal[input] < 0 {
+		side = "lower"
+	}
+	if values := forecast[fmt.Sprintf("u%d.%s", input+1, side)]; len(values) > 0 {
+		return limit.Normal[input] * values[0]
+	}
+	return limit.Bound
 }

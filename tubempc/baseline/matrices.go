@@ -8,30 +8,8 @@ import (
 
 	"github.com/tubempc/tubempc/explicit"
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
 )
-
-// product multiplies from left to right.
-func product(first mat.Matrix, rest ...mat.Matrix) *mat.Dense {
-	result := mat.DenseCopyOf(first)
-	for _, factor := range rest {
-		var next mat.Dense
-		next.Mul(result, factor)
-		result = &next
-	}
-	return result
-}
-
-func fromRows(rows [][]float64) *mat.Dense {
-	return mat.NewDense(len(rows), len(rows[0]), slices.Concat(rows...))
-}
-
-func rowsOf(m *mat.Dense) [][]float64 {
-	rows := make([][]float64, m.RawMatrix().Rows)
-	for i := range rows {
-		rows[i] = mat.Row(nil, i, m)
-	}
-	return rows
-}
 
 func diagonal(size int, value float64) *mat.Dense {
 	return mat.DenseCopyOf(mat.NewDiagDense(size, slices.Repeat([]float64{value}, size)))
@@ -41,22 +19,6 @@ func scalar(value float64) *mat.Dense { return diagonal(1, value) }
 
 func filled(size int, value float64) explicit.Expr {
 	return explicit.Constant(slices.Repeat([]float64{value}, size)...)
-}
-
-// place copies block into dst, with its first entry at (row, column).
-func place(dst *mat.Dense, row, column int, block mat.Matrix) {
-	rows, columns := block.Dims()
-	dst.Slice(row, row+rows, column, column+columns).(*mat.Dense).Copy(block)
-}
-
-// blockDiagonal takes two square matrices.
-func blockDiagonal(a, b mat.Matrix) *mat.Dense {
-	n, _ := a.Dims()
-	m, _ := b.Dims()
-	both := mat.NewDense(n+m, n+m, nil)
-	place(both, 0, 0, a)
-	place(both, n, n, b)
-	return both
 }
 
 // augment returns [a b].
@@ -83,7 +45,7 @@ func underGain(gain *mat.Dense) *mat.Dense {
 // supports returns the support of a set along each row of directions.
 func supports(set geom.Set, directions *mat.Dense) ([]float64, error) {
 	var values []float64
-	for _, direction := range rowsOf(directions) {
+	for _, direction := range linalg.Rows(directions) {
 		value, err := set.Support(direction)
 		if err != nil {
 			return nil, err

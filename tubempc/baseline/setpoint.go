@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -44,19 +45,19 @@ func newSteadyStates(m *model) (*steadyStates, error) {
 	var settling, state mat.Dense
 	settling.Sub(diagonal(m.states, 1), m.closedLoop(gain))
 	_ = state.Solve(&settling, m.b) // A + BK is stable, so this can only warn of a condition that units cause
-	basis := product(underGain(gain), &state)
+	basis := linalg.Product(underGain(gain), &state)
 	input := basis.Slice(m.states, m.states+m.inputs, 0, m.inputs).(*mat.Dense)
 	input.Add(input, diagonal(m.inputs, 1))
 
 	// The basis is made orthonormal in the cost of moving between steady states, so θ has no units.
 	moveCost := m.moveCost()
 	var factor mat.Cholesky
-	if !factor.Factorize(symmetric(product(basis.T(), moveCost, basis))) {
+	if !factor.Factorize(symmetric(linalg.Product(basis.T(), moveCost, basis))) {
 		return nil, errSteady
 	}
 	var inverse mat.TriDense
 	_ = inverse.InverseTri(factor.RawU()) // the same warning
-	s := &steadyStates{basis: product(basis, &inverse)}
+	s := &steadyStates{basis: linalg.Product(basis, &inverse)}
 	s.setOffsetWeight(m, moveCost)
 	return s, s.setLimits(m)
 }
@@ -64,9 +65,9 @@ func newSteadyStates(m *model) (*steadyStates, error) {
 // moveCost returns diag(P, R + B'PB), which weighs a change of the steady (x, u).
 func (m *model) moveCost() *mat.Dense {
 	size := m.states + m.inputs
-	ofInput := product(m.b.T(), m.sets.P(), m.b)
+	ofInput := linalg.Product(m.b.T(), m.sets.P(), m.b)
 	ofInput.Add(ofInput, m.weight.Slice(m.states, size, m.states, size))
-	return blockDiagonal(m.sets.P(), ofInput)
+	return linalg.BlockDiagonal(m.sets.P(), ofInput)
 }
 
 // symmetric takes the upper triangle of a square matrix.
@@ -75,13 +76,14 @@ func symmetric(m *mat.Dense) *mat.SymDense {
 }
 
 func (s *steadyStates) setOffsetWeight(m *model, moveCost *mat.Dense) {
-	outputs := m.signals()["Y"]
-	weight := m.sets.Problem().Spec().SetpointWeight
+	outputs := m.outputs()
+	weight := m.design.SetpointWeight
 	if weight == nil {
 		// Moving an output by 1 costs at least 1/‖its row on θ‖².
 		var weights []float64
-		for _, row := range rowsOf(s.settled(m, outputs)) {
-			if square := floats.Dot(row, row); square > 0 {
+		for i, row := range linalg.Rows(s.settled(m, outputs)) {
+			isNull := m.design.Null != nil && m.design.Null[i]
+			if square := floats.Dot(row, row); square > 0 && !isNull {
 				weights = append(weights, offsetFactor/square)
 			} else {
 				weights = append(weights, 0)
@@ -89,11 +91,11 @@ func (s *steadyStates) setOffsetWeight(m *model, moveCost *mat.Dense) {
 		}
 		weight = mat.NewDiagDense(len(weights), weights)
 	}
-	s.offsetWeight = product(outputs.T(), weight, outputs)
+	s.offsetWeight = linalg.Product(outputs.T(), weight, outputs)
 
 	// If the outputs leave the steady state open, the target's own is preferred.
 	var eigen mat.EigenSym
-	if !eigen.Factorize(symmetric(product(s.basis.T(), s.offsetWeight, s.basis)), false) {
+	if !eigen.Factorize(symmetric(linalg.Product(s.basis.T(), s.offsetWeight, s.basis)), false) {
 		return
 	}
 	values := eigen.Values(nil)
@@ -111,16 +113,16 @@ func (s *steadyStates) terms(m *model, rows *mat.Dense) *mat.Dense {
 	sizes := absolute(s.basis)
 	transient := mat.DenseCopyOf(s.basis.Slice(0, m.states, 0, m.inputs))
 	for range m.states {
-		sizes.Add(sizes, absolute(product(underGain(gain), transient)))
-		transient = product(m.closedLoop(gain), transient)
+		sizes.Add(sizes, absolute(linalg.Product(underGain(gain), transient)))
+		transient = linalg.Product(m.closedLoop(gain), transient)
 	}
-	return product(absolute(rows), sizes)
+	return linalg.Product(absolute(rows), sizes)
 }
 
 // settled returns rows·basis, with zeros where it is only rounding.
 func (s *steadyStates) settled(m *model, rows *mat.Dense) *mat.Dense {
 	terms := s.terms(m, rows)
-	values := product(rows, s.basis)
+	values := linalg.Product(rows, s.basis)
 	values.Apply(func(i, j int, v float64) float64 {
 		if math.Abs(v) <= cancelled*terms.At(i, j) {
 			return 0
@@ -135,7 +137,7 @@ func (s *steadyStates) settled(m *model, rows *mat.Dense) *mat.Dense {
 func (s *steadyStates) setLimits(m *model) error {
 	limits := s.settled(m, m.f)
 	scaled := mat.DenseCopyOf(limits)
-	for i, terms := range rowsOf(s.terms(m, m.f)) {
+	for i, terms := range linalg.Rows(s.terms(m, m.f)) {
 		if size := floats.Max(terms); size > 0 {
 			floats.Scale(1/size, scaled.RawRowView(i))
 		}
@@ -154,7 +156,7 @@ func (s *steadyStates) setLimits(m *model) error {
 		var directions mat.Dense
 		svd.VTo(&directions)
 		s.seen = mat.DenseCopyOf(directions.Slice(0, m.inputs, 0, rank).T())
-		s.limits = product(limits, s.seen.T())
+		s.limits = linalg.Product(limits, s.seen.T())
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -50,7 +51,7 @@ func newShape(m *model, maxFacets int) (*shape, error) {
 	}
 
 	gain := m.sets.K()
-	s.l, err = multipliers(polytope, product(s.c, m.closedLoop(gain)))
+	s.l, err = multipliers(polytope, linalg.Product(s.c, m.closedLoop(gain)))
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +86,7 @@ func contracts(m *model, polytope geom.Polyhedron) bool {
 	if err != nil {
 		return false
 	}
-	moved, err := supports(polytope, product(fromRows(normals), m.closedLoop(m.sets.K())))
+	moved, err := supports(polytope, linalg.Product(linalg.FromRows(normals), m.closedLoop(m.sets.K())))
 	return err == nil && floats.Max(floats.DivTo(moved, moved, offsets)) < slowest
 }
 
@@ -100,21 +101,21 @@ func (s *shape) setNormals(polytope geom.Polyhedron) (geom.Polyhedron, error) {
 		offsets[i] = 1
 	}
 	s.normals = normals
-	s.c = fromRows(normals)
+	s.c = linalg.FromRows(normals)
 	return geom.FromHalfspaces(normals, offsets)
 }
 
 // multipliers returns Y ≥ 0 with YC = directions, whose rows sum to the supports of the polytope {e : Ce ≤ 1}.
 func multipliers(polytope geom.Polyhedron, directions *mat.Dense) (*mat.Dense, error) {
 	var rows [][]float64
-	for _, direction := range rowsOf(directions) {
+	for _, direction := range linalg.Rows(directions) {
 		row, err := polytope.SupportMultipliers(direction)
 		if err != nil {
 			return nil, err
 		}
 		rows = append(rows, row)
 	}
-	return fromRows(rows), nil
+	return linalg.FromRows(rows), nil
 }
 
 // costAtCorners returns the largest stage cost of (e, Ke) over a polytope.
@@ -124,7 +125,7 @@ func costAtCorners(m *model, polytope geom.Polyhedron) (float64, error) {
 		return 0, err
 	}
 	signals := underGain(m.sets.K())
-	weight := product(signals.T(), m.weight, signals)
+	weight := linalg.Product(signals.T(), m.weight, signals)
 	var largest float64
 	for _, corner := range corners {
 		e := mat.NewVecDense(len(corner), corner)
@@ -198,7 +199,7 @@ func shapeBounds(m *model, excess float64) (geom.Polyhedron, error) {
 	}
 	var normals [][]float64
 	var offsets []float64
-	for i, normal := range rowsOf(limits) {
+	for i, normal := range linalg.Rows(limits) {
 		if floats.Norm(normal, 1) == 0 {
 			continue
 		}
@@ -216,7 +217,7 @@ func shapeBounds(m *model, excess float64) (geom.Polyhedron, error) {
 			"give W a width above zero, or use Nominal", tubempc.ErrInvalid)
 	}
 	for _, sign := range []float64{1, -1} {
-		normals = append(normals, rowsOf(diagonal(m.states, sign))...)
+		normals = append(normals, linalg.Rows(diagonal(m.states, sign))...)
 		for _, width := range widths {
 			offsets = append(offsets, boxFactor*(1+excess)*width)
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/tubempc/tubempc/explicit"
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
 )
 
 // steadyShare is how much of each tightened limit a steady state may use. Below 1 the terminal set has finitely
@@ -44,24 +45,24 @@ func (t *tube) addTerminalSet(size *lastSize) error {
 	limits := m.limitsUnder(gain)
 	if size != nil {
 		point = explicit.Stack(point, size.s)
-		dynamics = blockDiagonal(dynamics, size.decay)
-		limits = augment(limits, product(t.shape.m, size.spread))
+		dynamics = linalg.BlockDiagonal(dynamics, size.decay)
+		limits = augment(limits, linalg.Product(t.shape.m, size.spread))
 	}
 	thetaStart := point.Len()
 	if t.steady != nil && t.steady.seen != nil {
 		point = explicit.Stack(point, t.theta.Times(t.steady.seen))
-		dynamics = blockDiagonal(dynamics, diagonal(point.Len()-thetaStart, 1))
+		dynamics = linalg.BlockDiagonal(dynamics, diagonal(point.Len()-thetaStart, 1))
 		limits = augment(limits, t.steady.limits)
 	}
 
-	normals, offsets := rowsOf(limits), tightened
+	normals, offsets := linalg.Rows(limits), tightened
 	for j := m.states; j < thetaStart; j++ { // s ≥ −1, which is a ≥ 0
 		row := make([]float64, point.Len())
 		row[j] = -1
 		normals = append(normals, row)
 		offsets = append(offsets, 1)
 	}
-	for i, row := range rowsOf(limits) { // the limits of the steady state
+	for i, row := range linalg.Rows(limits) { // the limits of the steady state
 		clear(row[:thetaStart])
 		if floats.Norm(row, 1) > 0 {
 			normals = append(normals, row)
@@ -73,7 +74,7 @@ func (t *tube) addTerminalSet(size *lastSize) error {
 	if err != nil {
 		return fmt.Errorf("its terminal set: %w", err)
 	}
-	t.LessEqual(point.Times(fromRows(normals)), explicit.Constant(offsets...))
+	t.LessEqual(point.Times(linalg.FromRows(normals)), explicit.Constant(offsets...))
 	return nil
 }
 
@@ -100,7 +101,7 @@ func invariantWithin(dynamics *mat.Dense, normals [][]float64, offsets []float64
 
 func rowSums(m *mat.Dense) []float64 {
 	var sums []float64
-	for _, row := range rowsOf(m) {
+	for _, row := range linalg.Rows(m) {
 		sums = append(sums, floats.Sum(row))
 	}
 	return sums

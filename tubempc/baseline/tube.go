@@ -5,10 +5,9 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"gonum.org/v1/gonum/mat"
-
 	"github.com/tubempc/tubempc/explicit"
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 )
 
@@ -24,7 +23,7 @@ const (
 //	subject to  C(x − q₀) ≤ a₀,   C(Aqₖ + Bvₖ − qₖ₊₁) + Laₖ + d ≤ aₖ₊₁,   F·(qₖ, vₖ) + Maₖ ≤ g,   aₖ ≥ 0,
 //	            (q_N, a_N) in the terminal set
 //
-// With setpoints, ℓ and P are taken about a steady state that the plan chooses.
+// All is in deviations from the origin. With setpoints, ℓ and P are taken about a steady state that the plan chooses.
 type tube struct {
 	explicit.Builder
 	model   *model
@@ -134,11 +133,12 @@ type tubeLaw struct {
 }
 
 func (l *tubeLaw) Step(x []float64, target tubempc.Steady) (tubempc.Move, tubempc.Law, error) {
-	parameters := x
+	origin := l.model.design.StageOrigin()
+	parameters := linalg.Minus(x, origin[:len(x)])
 	if l.steady != nil {
 		// With rates, the planning state ends with the last input, whose steady value is u_s.
 		targetState := slices.Concat(target.State, target.Input)[:len(x)]
-		parameters = slices.Concat(x, targetState, target.Input)
+		parameters = append(parameters, linalg.Minus(slices.Concat(targetState, target.Input), origin)...)
 	}
 	result := l.warm.Swap(nil)
 	if result == nil {
@@ -156,7 +156,7 @@ func (l *tubeLaw) Step(x []float64, target tubempc.Steady) (tubempc.Move, tubemp
 	return move, next, nil
 }
 
-// move reads the input, the plan and the sections from a solution.
+// move reads the input, the plan and the sections from a solution, in the user's units.
 func (t *tube) move(z, parameters []float64) (tubempc.Move, error) {
 	value := func(e explicit.Expr) []float64 {
 		values := make([]float64, e.Len())
@@ -167,7 +167,9 @@ func (t *tube) move(z, parameters []float64) (tubempc.Move, error) {
 	if err != nil {
 		return tubempc.Move{}, err
 	}
-	move := tubempc.Move{Input: value(t.input), Route: tubempc.Optimal, Cost: cost}
+	origin := t.model.design.Origin
+	stageOrigin := t.model.design.StageOrigin()
+	move := tubempc.Move{Input: linalg.Plus(value(t.input), origin.Input), Route: tubempc.Optimal, Cost: cost}
 	for k, q := range t.q {
 		offsets := value(t.a[k])
 		for i := range offsets {
@@ -177,19 +179,18 @@ func (t *tube) move(z, parameters []float64) (tubempc.Move, error) {
 		if err != nil {
 			return tubempc.Move{}, err
 		}
-		move.Plan.States = append(move.Plan.States, value(q))
+		move.Plan.States = append(move.Plan.States, linalg.Plus(value(q), stageOrigin[:t.model.states]))
 		move.Sections = append(move.Sections, t.model.section(section))
 	}
 	for _, v := range t.v {
-		move.Plan.Inputs = append(move.Plan.Inputs, value(v))
+		move.Plan.Inputs = append(move.Plan.Inputs, linalg.Plus(value(v), origin.Input))
 	}
 	if t.steady != nil {
 		stage := value(t.steadyStage)
-		output := product(t.model.signals()["Y"], mat.NewVecDense(len(stage), stage))
 		move.Steady = tubempc.Steady{
-			State:  stage[:t.model.plantStates()],
-			Input:  stage[t.model.states:],
-			Output: mat.Col(nil, 0, output),
+			State:  linalg.Plus(stage[:t.model.plantStates()], origin.State),
+			Input:  linalg.Plus(stage[t.model.states:], origin.Input),
+			Output: linalg.Plus(linalg.Apply(t.model.outputs(), stage), origin.Output),
 		}
 	}
 	return move, nil

@@ -21,31 +21,76 @@ func (s *sentences) add(when bool, format string, args ...any) {
 
 func (s sentences) String() string { return strings.Join(s, " ") }
 
+// originName returns what the page calls the steady state that the design is about.
+func originName(p tubempc.Problem) string {
+	if signals.Form(p).Origin.IsZero() {
+		return "the origin"
+	}
+	return "the steady state"
+}
+
 // stageCost spells out the terms that the problem has.
-func stageCost(spec tubempc.Spec) string {
-	text := "x′Qx + u′Ru"
-	if spec.S != nil {
-		text = "x′Qx + 2x′Su + u′Ru"
+func stageCost(p tubempc.Problem) string {
+	spec, form := p.Spec(), signals.Form(p)
+	hasPrice := false
+	for name := range p.Scenario() {
+		hasPrice = hasPrice || strings.HasPrefix(name, "price")
 	}
-	if spec.DR != nil {
-		text += " + Δu′·dR·Δu"
-	}
-	if len(spec.Setpoints) > 0 || spec.SetpointWeight != nil {
-		text += ", with x and u taken from the setpoint’s steady state"
+	var terms sentences
+	terms.add(spec.Q != nil, "x′Qx")
+	terms.add(spec.S != nil, "2x′Su")
+	terms.add(spec.R != nil, "u′Ru")
+	terms.add(spec.OutputWeight != nil, "y′·outputWeight·y")
+	terms.add(spec.DR != nil, "Δu′·dR·Δu")
+	terms.add(hasPrice, "price′u")
+	terms.add(form.HasSoftLimits(), "the weighted square of any soft excess")
+	text := strings.Join(terms, " + ")
+	switch {
+	case p.Tracks():
+		text += ", with the signals taken from the setpoint’s steady state"
+	case !form.Origin.IsZero() || form.Forecast.Bd != nil:
+		text += ", with the signals taken from the steady state"
 	}
 	return text
 }
 
+// plant says what the model is.
+func (w *writer) plant() (text sentences) {
+	p, spec, form := w.problem, w.problem.Spec(), signals.Form(w.problem)
+	if !hasOwnStates(p) {
+		text.add(true, "The plant is given by transfer functions from u to y, and starts at rest.")
+		text.add(spec.W.Dim() != 0, "Any disturbance in W is added to its inputs.")
+		return text
+	}
+	terms := sentences{"Ax + Bu"}
+	terms.add(form.Forecast.Bd != nil, "Bd·d")
+	terms.add(spec.Drift != nil, "drift")
+	text.add(true, "The plant is x⁺ = %s + Ew with x in X, u in U and any disturbance w in W.", strings.Join(terms, " + "))
+	text.add(form.Forecast.Bd != nil, "The disturbance d is measured.")
+	text.add(hasOutputs(p) && spec.Dd == nil, "The outputs are y = Cx + Du.")
+	text.add(spec.Dd != nil, "The outputs are y = Cx + Du + Dd·d.")
+	point := spec.OperatingPoint
+	text.add(len(point.X)+len(point.U)+len(point.Y)+len(point.D) > 0,
+		"The matrices act on deviations from the operating point. Every value on this page is absolute.")
+	text.add(!form.Origin.IsZero(), "The gains and sets are designed about the steady state x = %.6g, u = %.6g.",
+		form.Origin.State, form.Origin.Input)
+	return text
+}
+
 func (w *writer) describe() error {
-	p, spec := w.problem, w.problem.Spec()
-	var text sentences
-	text.add(true, "The plant is x⁺ = Ax + Bu + Ew with x in X, u in U and any disturbance w in W. A step costs %s.", stageCost(spec))
-	text.add(hasOutputs(p), "The outputs are y = Cx + Du.")
-	text.add(spec.Y.Dim() != 0, "Y limits them.")
+	p, spec, form := w.problem, w.problem.Spec(), signals.Form(w.problem)
+	text := w.plant()
+	text.add(spec.Y.Dim() != 0, "Y limits the outputs.")
 	text.add(spec.XU.Dim() != 0, "XU limits x and u together.")
 	text.add(signals.HasRates(p), "Δu is the change of the input from one step to the next.")
 	text.add(spec.DU.Dim() != 0, "dU limits it.")
-	text.add(spec.Delay > 0, "An input acts %s after it is given.", plural(spec.Delay, "step"))
+	text.add(true, "A step costs %s.", stageCost(p))
+	text.add(p.Delay() > 0, "An input acts %s after it is given.", plural(p.Delay(), "step"))
+	text.add(form.HasSoftLimits(), "A soft limit may be passed. That is an excess here, and only a hard one is broken.")
+	text.add(form.ControlHorizon > 0, "A plan has %s.", plural(form.ControlHorizon, "free move"))
+	text.add(len(p.Scenario()) > 0, "The runs follow the problem’s scenario.")
+	text.add(spec.Preview == tubempc.WholeHorizon, "The controller is told the whole horizon ahead.")
+	text.add(spec.Preview > 1, "The controller is told %d steps, from the present one on.", spec.Preview)
 	text.add(p.Tracks(), "The outputs follow setpoints. One that is out of reach leads to the nearest steady state that the limits allow.")
 	text.add(spec.V.Dim() != 0, "The controller sees only Cm·x + n, with noise n in V, and an observer estimates the state. In every run here the first estimate is exact.")
 	w.paragraph("%v", text)
@@ -53,16 +98,24 @@ func (w *writer) describe() error {
 	if spec.NoTerminal {
 		w.conclude("%s A later step may have no plan, and the loop may be unstable: what this page finds holds for its runs alone.", signals.Caveat(p))
 	}
-	if len(spec.StateNames)+len(spec.StateUnits)+len(spec.InputNames)+len(spec.InputUnits) > 0 {
+	if len(spec.InputNames)+len(spec.InputUnits) > 0 && !hasOwnStates(p) {
+		w.paragraph("CSV files call the inputs %s.", key("u", p.InputLabels()))
+	} else if len(spec.StateNames)+len(spec.StateUnits)+len(spec.InputNames)+len(spec.InputUnits) > 0 {
 		w.paragraph("CSV files call the states %s, and the inputs %s.", key("x", p.StateLabels()), key("u", p.InputLabels()))
 	}
 	if len(spec.OutputNames)+len(spec.OutputUnits) > 0 {
 		w.paragraph("The outputs are %s.", key("y", p.OutputLabels()))
 	}
+	if len(spec.DisturbanceNames)+len(spec.DisturbanceUnits) > 0 {
+		w.paragraph("The measured disturbances are %s.", key("d", p.DisturbanceLabels()))
+	}
+	if signals.ScenarioSteps(p) > latestSetpoint {
+		w.leaveOut("The rest of the scenario", fmt.Errorf("the runs here follow it only up to step %d", latestSetpoint))
+	}
 	if slices.ContainsFunc(spec.Setpoints, func(r tubempc.Setpoint) bool { return r.Step > latestSetpoint }) {
 		w.leaveOut("The rest of the setpoints", fmt.Errorf("the runs here follow only those up to step %d", latestSetpoint))
 	}
-	if n, _ := w.problem.Dims(); n > 2 {
+	if n, _ := w.problem.Dims(); n > 2 && hasOwnStates(p) {
 		labels := w.problem.StateLabels()
 		w.paragraph("Figures in a plane show %s and %s. Sets are projected on it, so a state may seem to lie in one that does not hold it.", labels[w.view.X], labels[w.view.Y])
 	}
@@ -84,8 +137,9 @@ func (w *writer) method() (text sentences) {
 	text.add(w.grows(), "The controller plans a nominal state q and input v from the state itself. Under u = v + K(x − q), the error at stage k is at most what k disturbances can add, "+
 		"and the stage gives up that much of each limit. This tube grows towards Z, and the limits shrink towards X ⊖ Z and U ⊖ KZ.")
 	text.add(signals.Mixed(w.problem) || spec.DU.Dim() != 0, "The other limits are tightened in the same way.")
-	text.add(spec.Delay > 0, "The plan begins when the input acts, and Z includes what the disturbances add until then.")
+	text.add(w.problem.Delay() > 0, "The plan begins when the input acts, and Z includes what the disturbances add until then.")
 	text.add(spec.V.Dim() != 0, "The controller has only an estimate of x, and Z includes its error.")
+	text.add(signals.Form(w.problem).Forecast.Bounded(), "Later stages also leave room for what d may do unforeseen.")
 	text.add(signals.HasRates(w.problem), "K and P also weigh the last input, which follows the state.")
 	text.add(!spec.NoTerminal, "The plan ends in the terminal set X_T, which it never has to leave.")
 	text.add(!spec.NoTerminal && w.problem.Tracks(), "That set moves with the steady state, which the plan chooses.")
@@ -98,21 +152,19 @@ func (w *writer) showSets() error {
 	if scale := w.sets.MaxDisturbanceScale(); w.disturbed() && !math.IsInf(scale, 1) {
 		w.conclude("The tube, which holds all that the disturbances can do, takes %.3g%% of the tightest limit.", percent/scale)
 	}
-	if w.disturbed() {
-		w.figure("tube-growth", "Z is the sum of all that past disturbances can still do.")(w.view.Growth(w.sets))
+	if hasOwnStates(w.problem) {
+		w.drawSets()
 	}
-	w.figure("tightening", "The tube takes its width from each limit.")(w.view.Tightening(w.sets))
-	caption := "X_T is what is left when the LQR law must keep the tightened limits for ever."
-	if w.problem.Spec().Terminal.Dim() != 0 {
-		caption = "X_T is the problem’s own."
-	}
-	w.figure("terminal-set", caption)(w.view.Terminal(w.sets))
 	if w.noStart == nil {
 		move, err := w.sets.Solve(w.problem.Start())
 		if err != nil {
 			return err
 		}
-		w.figure("plan", fmt.Sprintf("The optimal plan from the start%s, which costs %.6g.", signals.Conditions(w.problem), move.Cost))(w.view.Plan(w.sets, move.Plan))
+		if hasOwnStates(w.problem) {
+			caption := fmt.Sprintf("The optimal plan from the start%s, which costs %.6g.",
+				signals.Conditions(w.problem), move.Cost)
+			w.figure("plan", caption)(w.view.Plan(w.sets, move.Plan))
+		}
 		w.data("plan", move.Plan.Table())
 	}
 	w.table("tightening", w.sets.Table())
@@ -123,6 +175,18 @@ func (w *writer) showSets() error {
 	w.paragraph("Algorithm 1 splits the horizon into stages of three kinds. Each is solved by a map that serves every horizon, or online if that would be too large. Together they take %.1f kB.", float64(w.maps.Bytes())/1000)
 	w.table("stage-maps", w.maps.Table())
 	return nil
+}
+
+func (w *writer) drawSets() {
+	if w.disturbed() {
+		w.figure("tube-growth", "Z is the sum of all that past disturbances can still do.")(w.view.Growth(w.sets))
+	}
+	w.figure("tightening", "The tube takes its width from each limit.")(w.view.Tightening(w.sets))
+	caption := "X_T is what is left when the LQR law must keep the tightened limits for ever."
+	if w.problem.Spec().Terminal.Dim() != 0 {
+		caption = "X_T is the problem’s own."
+	}
+	w.figure("terminal-set", caption)(w.view.Terminal(w.sets))
 }
 
 // runTable saves a run's steps.

@@ -25,6 +25,9 @@ const (
 
 func (w *writer) regionOptions() ([]analysis.Option, error) {
 	n, _ := w.problem.Dims()
+	if signals.Form(w.problem).Forecast.Taken {
+		return nil, errors.New("an explicit solution would need every value of a forecast as a parameter")
+	}
 	tube, listed := w.sets.TubeFacets()
 	if !listed && w.disturbed() && !w.grows() {
 		return nil, errors.New("an explicit solution needs the facets of Z, and this Z has too many to list")
@@ -43,7 +46,7 @@ func (w *writer) regionOptions() ([]analysis.Option, error) {
 	}
 	options := []analysis.Option{analysis.With(tubempc.MaxRegions(limit))}
 	if w.problem.Horizon() > maxExplicitHorizon {
-		options = append(options, analysis.Horizons(1, 5, 10, 20, 40))
+		options = append(options, analysis.Horizons(w.usable(1, 5, 10, 20, 40)...))
 	}
 	return options, nil
 }
@@ -82,7 +85,9 @@ func (w *writer) showRegions() error {
 			horizon = row.Horizon
 		}
 	}
-	if err := w.showPartition(min(horizon, w.problem.Horizon())); err != nil {
+	if !hasOwnStates(w.problem) {
+		w.leaveOut("The partition", errNoStates)
+	} else if err := w.showPartition(min(horizon, w.problem.Horizon())); err != nil {
 		w.leaveOut("The partition", err)
 	}
 	return nil
@@ -94,11 +99,12 @@ func (w *writer) showPartition(horizon int) error {
 		return err
 	}
 	w.figure("partition", fmt.Sprintf("The regions fill the feasible set, whose area here is %.6g.", r.Area()))(figure.Partition(r))
-	if right, top, ok := w.zoomWindow(); ok {
+	if near, ok := w.zoomWindow(); ok {
 		p, err := figure.Partition(r)
 		if err == nil {
-			p.Title.Text = "The same, near the origin"
-			p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = max(p.X.Min, -right), min(p.X.Max, right), max(p.Y.Min, -top), min(p.Y.Max, top)
+			p.Title.Text = "The same, near " + originName(w.problem)
+			p.X.Min, p.X.Max = max(p.X.Min, near.left), min(p.X.Max, near.right)
+			p.Y.Min, p.Y.Max = max(p.Y.Min, near.bottom), min(p.Y.Max, near.top)
 		}
 		w.figure("partition-near", "The part that the closed loop passes through.")(p, err)
 	}
@@ -109,14 +115,17 @@ func (w *writer) showPartition(horizon int) error {
 func (w *writer) showLaw() error {
 	// In iterations of Algorithm 1, a slice's outline takes about outlineWork, and its full grid as much again.
 	const outlineWork, fine, coarse = 100_000, 101, 41
+	if !hasOwnStates(w.problem) {
+		return errNoStates
+	}
 	if w.iterations < outlineWork/20 {
 		return errManySolves
 	}
-	plane, resolution, n := analysis.Plane(w.view.X, w.view.Y), coarse, min(w.problem.Horizon(), maxEdgeHorizon)
+	plane, resolution, n := analysis.Plane(w.view.X, w.view.Y), coarse, w.edgeHorizon()
 	var outlines []analysis.Slice
 	if w.iterations >= outlineWork {
 		resolution = fine
-		for _, horizon := range slices.Compact([]int{(n + 3) / 4, (n + 1) / 2}) {
+		for _, horizon := range w.usable((n+3)/4, (n+1)/2) {
 			shorter, err := analysis.Law(w.ctx, w.problem, plane, analysis.Resolution(2), analysis.With(tubempc.Horizon(horizon)))
 			if err != nil && !errors.Is(err, tubempc.ErrInfeasible) {
 				return err
@@ -127,8 +136,9 @@ func (w *writer) showLaw() error {
 		}
 	}
 	options, where := []analysis.Option{plane, analysis.Resolution(resolution), analysis.With(tubempc.Horizon(n))}, "over the feasible set"
-	if right, top, ok := w.zoomWindow(); ok {
-		options, where = append(options, analysis.Window(-right, right, -top, top)), "over the part of the feasible set around the closed loop"
+	if near, ok := w.zoomWindow(); ok {
+		options = append(options, analysis.Window(near.left, near.right, near.bottom, near.top))
+		where = "over the part of the feasible set around the closed loop"
 	}
 	r, err := analysis.Law(w.ctx, w.problem, w.options(options...)...)
 	if err != nil {
@@ -137,6 +147,7 @@ func (w *writer) showLaw() error {
 	var text sentences
 	text.add(!w.problem.Spec().NoTerminal, "A state is feasible if some plan from it keeps all limits and ends in X_T.")
 	text.add(w.problem.Spec().NoTerminal, "A state is feasible if some plan from it keeps all limits. Without a terminal set, the next state need not be.")
+	text.add(signals.Form(w.problem).HasSoftLimits(), "Only the hard limits count for that.")
 	text.add(true, "The optimal input and cost come from the exact controller on a grid %s%s.", where, signals.Conditions(w.problem))
 	text.add(w.problem.Measurement() != nil, "The state here is the estimate.")
 	w.paragraph("%v", text)

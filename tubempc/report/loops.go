@@ -1,6 +1,7 @@
 package report
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -141,7 +142,7 @@ func (w *writer) showComparison() (err error) {
 	r := w.comparison
 	safe := verdict(r.Outcomes[0])
 	var text, finding sentences
-	text.add(!w.problem.Spec().NoTerminal, "“safe” is the default: it keeps every limit whatever its budget.")
+	text.add(!w.problem.Spec().NoTerminal, "“safe” is the default: it keeps every %s whatever its budget.", w.limit())
 	text.add(w.problem.Spec().NoTerminal, "“safe” is the default, though without a terminal set it promises nothing.")
 	finding.add(true, "From the start with %v, the default controller, safe, %s.", r.Noise, safe)
 	if w.noAlgorithm == nil {
@@ -150,10 +151,17 @@ func (w *writer) showComparison() (err error) {
 	} else {
 		text.add(true, "“exact” solves each step to the end. Over %d steps with %v, safe %s.", w.steps, r.Noise, safe)
 	}
+	if excess := r.Outcomes[0].SoftExcess; excess > 0 {
+		const passes = "Safe goes past a soft limit by at most %.3g."
+		text.add(true, passes, excess)
+		finding.add(true, passes, excess)
+	}
 	w.paragraph("%v", text)
 	w.conclude("%v", finding)
-	w.figure("comparison", "Where two controllers agree, one line hides the other.")(w.view.Tube(r.Runs...))
-	w.figure("comparison-cost", "The sum up to each step of "+stageCost(w.problem.Spec())+".")(figure.Comparison(r))
+	if hasOwnStates(w.problem) {
+		w.figure("comparison", "Where two controllers agree, one line hides the other.")(w.view.Tube(r.Runs...))
+	}
+	w.figure("comparison-cost", "The sum up to each step of "+stageCost(w.problem)+".")(figure.Comparison(r))
 	w.explain(r)
 	w.table("comparison", r.Table())
 	for i, run := range r.Runs {
@@ -173,8 +181,7 @@ func (w *writer) showMonteCarlo() error {
 		noises = []tubempc.Noise{tubempc.VertexNoise(1), tubempc.VertexNoise(2), tubempc.VertexNoise(3), tubempc.VertexNoise(4)}
 	}
 	count := min(max(w.iterations/(stepWork*w.steps*len(noises)), leastStarts), mostStarts)
-	horizon := min(w.problem.Horizon(), maxEdgeHorizon)
-	starts, err := analysis.FeasibleStarts(w.ctx, w.problem, count, 1, analysis.With(tubempc.Horizon(horizon)))
+	starts, from, err := w.monteCarloStarts(count)
 	if err != nil {
 		return err
 	}
@@ -182,7 +189,7 @@ func (w *writer) showMonteCarlo() error {
 	if err != nil {
 		return err
 	}
-	setting := fmt.Sprintf("Each controller runs %d steps from %d starts spread over the feasible set for N = %d", w.steps, count, horizon)
+	setting := fmt.Sprintf("Each controller runs %d steps from %s", w.steps, from)
 	if w.disturbed() {
 		setting += fmt.Sprintf(", each with %d sequences of disturbances from the corners of W", len(noises))
 		if w.problem.Measurement() != nil {
@@ -193,7 +200,11 @@ func (w *writer) showMonteCarlo() error {
 	findings.add(w.problem.Spec().NoTerminal, "%s", signals.Caveat(w.problem))
 	var counts []string
 	for _, t := range slices.DeleteFunc(r.Tallies(), func(t analysis.Tally) bool { return t.Controller == tubempc.Exact.String() }) {
-		finding := fmt.Sprintf("%s completes %d of %d runs and breaks a limit in %d", capital(t.Controller), t.Runs-t.Diverged-t.Stuck, t.Runs, t.Violations)
+		finding := fmt.Sprintf("%s completes %d of %d runs and breaks a %s in %d",
+			capital(t.Controller), t.Runs-t.Diverged-t.Stuck, t.Runs, w.limit(), t.Violations)
+		if t.SoftExcess > 0 {
+			finding += fmt.Sprintf(", with a soft excess of at most %.3g", t.SoftExcess)
+		}
 		counts = append(counts, finding+".")
 		if !math.IsNaN(t.WorstLoss) {
 			finding += "; at worst a completed run " + verdict(analysis.Outcome{Loss: t.WorstLoss})
@@ -201,16 +212,39 @@ func (w *writer) showMonteCarlo() error {
 		findings = append(findings, finding+".")
 	}
 	w.paragraph("%v", findings)
-	w.conclude("The controllers also ran from %d feasible starts. %s", count, strings.Join(counts, " "))
+	w.conclude("The controllers also ran from %s. %s", plural(len(starts), "feasible start"), strings.Join(counts, " "))
 	w.figure("monte-carlo", "Each point is a run.")(figure.MonteCarlo(r))
-	w.figure("monte-carlo-starts", "A cross marks a start from which a controller failed.")(w.view.Starts(r))
+	if hasOwnStates(w.problem) {
+		w.figure("monte-carlo-starts", "A cross marks a start from which a controller failed.")(w.view.Starts(r))
+	}
 	w.showEnvelopes(r)
 	w.table("monte-carlo", r.Summary())
 	w.data("monte-carlo-runs", r.Table())
-	if !w.disturbed() {
+	if !w.disturbed() || w.noStart != nil {
 		return nil
 	}
 	return w.showWorstNoise()
+}
+
+// monteCarloStarts returns some starts, and what the page calls them.
+func (w *writer) monteCarloStarts(count int) (starts [][]float64, text string, err error) {
+	switch {
+	case !hasOwnStates(w.problem) && !w.disturbed():
+		return nil, "", errors.New("transfer functions start at rest, so without W or V every run is the same")
+	case !hasOwnStates(w.problem):
+		return [][]float64{w.problem.Start()}, "rest", nil
+	}
+	horizon := w.edgeHorizon()
+	starts, err = analysis.FeasibleStarts(w.ctx, w.problem, count, 1, analysis.With(tubempc.Horizon(horizon)))
+	return starts, fmt.Sprintf("%d starts spread over the feasible set for N = %d", count, horizon), err
+}
+
+// limit returns what the page calls a limit that must be kept.
+func (w *writer) limit() string {
+	if signals.Form(w.problem).HasSoftLimits() {
+		return "hard limit"
+	}
+	return "limit"
 }
 
 // showWorstNoise drives the default controller, and Algorithm 1 where that runs, towards the limits.
@@ -228,11 +262,11 @@ func (w *writer) showWorstNoise() error {
 	for _, o := range r.Outcomes {
 		switch {
 		case o.Violated:
-			findings.add(true, "With the worst noise, %s breaks a limit.", o.Controller)
+			findings.add(true, "With the worst noise, %s breaks a %s.", o.Controller, w.limit())
 		case o.Status != tubempc.Completed:
 			findings.add(true, "With the worst noise, %s %s.", o.Controller, verdict(o))
 		default:
-			findings.add(true, "With the worst noise, %s keeps every limit.", o.Controller)
+			findings.add(true, "With the worst noise, %s keeps every %s.", o.Controller, w.limit())
 		}
 	}
 	w.paragraph("Random corners rarely meet the worst case. Here each controller runs from the problem’s start, "+
@@ -247,8 +281,8 @@ func (w *writer) showWorstNoise() error {
 func (w *writer) showEnvelopes(r analysis.MonteCarloResult) {
 	const caption = "The range and the median of %s over the runs that completed."
 	draw, i, labels := figure.StateEnvelope, w.view.X, w.problem.StateLabels()
-	if w.problem.Tracks() {
-		draw, i, labels = figure.OutputEnvelope, 0, w.problem.OutputLabels()
+	if w.problem.Tracks() || !hasOwnStates(w.problem) {
+		draw, i, labels = figure.OutputEnvelope, max(slices.Index(signals.Form(w.problem).Null, false), 0), w.problem.OutputLabels()
 	}
 	w.figure("monte-carlo-envelope", fmt.Sprintf(caption, labels[i]))(draw(i, r))
 	w.figure("monte-carlo-inputs", fmt.Sprintf(caption, w.problem.InputLabels()[0]))(figure.InputEnvelope(0, r))

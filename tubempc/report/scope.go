@@ -22,7 +22,7 @@ const (
 	leastSteps    = 40
 	mostSteps     = 400
 	settlingShare = 1e-3
-	// Those steps count from the last change of setpoint, or the last up to latestSetpoint.
+	// Those steps count from the last change of setpoint, or the last up to latestSetpoint. A scenario runs that far too.
 	latestSetpoint = 2000
 	// maxSignals is the number of signals of each kind that get a figure over time.
 	maxSignals = 12
@@ -36,6 +36,7 @@ const (
 )
 
 var (
+	errNoStates       = errors.New("it is drawn over the states, and those of transfer functions have no meaning of their own")
 	errManySolves     = errors.New("it takes thousands of exact solves, which is too much for a plant of this size")
 	errManyIterations = errors.New("it follows Algorithm 1 for thousands of iterations, which is too much for a plant of this size")
 )
@@ -60,10 +61,7 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 		return s, err
 	}
 	if s.maps, err = s.sets.StageMap(); errors.Is(err, tubempc.ErrInvalid) {
-		s.noAlgorithm = errors.New("the paper’s Algorithm 1 needs positive definite stage and terminal costs, and these are singular or nearly so")
-		if p.Tracks() {
-			s.noAlgorithm = errors.New("the paper’s Algorithm 1 cannot track a setpoint")
-		}
+		s.noAlgorithm = whyNoAlgorithm(p)
 	} else if err != nil {
 		return s, err
 	}
@@ -73,7 +71,9 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 			lastChange = r.Step
 		}
 	}
+	scenario := min(signals.ScenarioSteps(p), latestSetpoint)
 	s.steps, s.view, s.iterations = lastChange+leastSteps, figure.View{Y: 1}, int(partWork/s.iterationWork())
+	s.steps = max(s.steps, scenario)
 	if p.Start() == nil {
 		s.noStart = errors.New("it needs a start, and the problem has no x0")
 		return s, nil
@@ -82,7 +82,11 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 	if err != nil {
 		return s, err
 	}
-	if s.exact, err = tubempc.Simulate(exact, p.Start(), lastChange+mostSteps/2, tubempc.NoNoise()); err != nil {
+	trialSteps := lastChange + mostSteps/2
+	if scenario > 1 {
+		trialSteps = s.steps
+	}
+	if s.exact, err = tubempc.Simulate(exact, p.Start(), trialSteps, tubempc.NoNoise()); err != nil {
 		if p.Spec().NoTerminal && s.exact.Len() > 0 { // which is the thing to show
 			s.steps, s.view = max(s.steps, min(s.exact.Len()+1, lastChange+mostSteps)), s.costliestPlane()
 			return s, nil
@@ -90,8 +94,12 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 		s.noStart = fmt.Errorf("it needs a closed loop from x0, and the exact controller fails at %w", err)
 		return s, nil
 	}
+	if scenario > 1 { // which need never settle
+		s.view = s.costliestPlane()
+		return s, nil
+	}
 	costs := s.exact.PlannedCosts()[lastChange:]
-	if p.Tracks() { // a setpoint out of reach leaves a cost for ever
+	if p.Tracks() || signals.Form(p).Forecast.Taken { // a setpoint out of reach, or a price, leaves a cost for ever
 		floats.AddConst(-slices.Min(costs), costs)
 	}
 	settlingTime := slices.IndexFunc(costs, func(cost float64) bool { return cost <= settlingShare*costs[0] })
@@ -101,6 +109,24 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 	s.steps, s.view = lastChange+s.steps, s.costliestPlane()
 	return s, nil
 }
+
+func whyNoAlgorithm(p tubempc.Problem) error {
+	reason := "needs positive definite stage and terminal costs, and these are singular or nearly so"
+	switch f := signals.Form(p); {
+	case f.Forecast.Taken:
+		reason = "cannot take a forecast"
+	case f.Tracking:
+		reason = "cannot track a setpoint"
+	case f.HasSoftLimits():
+		reason = "has no soft limits"
+	case f.ControlHorizon > 0:
+		reason = "has no control horizon"
+	}
+	return errors.New("the paper’s Algorithm 1 " + reason)
+}
+
+// hasOwnStates reports whether the states are the user's, and not those of a realisation of transfer functions.
+func hasOwnStates(p tubempc.Problem) bool { return p.Spec().Transfer == nil }
 
 func (s scope) disturbed() bool { return s.sets.TubeConstruction().Terms() > 0 }
 
@@ -137,7 +163,7 @@ func (s scope) iterationWork() float64 {
 
 // costliestPlane returns the plane of the two states that cost the most in the exact closed loop.
 func (s scope) costliestPlane() figure.View {
-	q := s.sets.Problem().Spec().Q
+	q := signals.Form(s.sets.Problem()).Q
 	if !linalg.Definite(q) { // states that cost nothing would tie
 		q = signals.Metric(s.sets)
 	}
@@ -147,6 +173,7 @@ func (s scope) costliestPlane() figure.View {
 	}
 	costs, order := make([]float64, n), make([]int, n)
 	for _, x := range s.exact.States() {
+		x = signals.Deviation(s.sets.Problem(), x)
 		for i := range x {
 			costs[i], order[i] = costs[i]+q.At(i, i)*x[i]*x[i], i
 		}
@@ -154,6 +181,17 @@ func (s scope) costliestPlane() figure.View {
 	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(costs[j], costs[i]) })
 	return figure.View{X: min(order[0], order[1]), Y: max(order[0], order[1])}
 }
+
+// usable lengthens those of some ascending horizons that are shorter than the control horizon.
+func (s scope) usable(horizons ...int) []int {
+	for i := range horizons {
+		horizons[i] = max(horizons[i], signals.Form(s.sets.Problem()).ControlHorizon)
+	}
+	return slices.Compact(horizons)
+}
+
+// edgeHorizon returns the horizon for the parts that go to the edge of the feasible set.
+func (s scope) edgeHorizon() int { return s.usable(min(s.sets.Problem().Horizon(), maxEdgeHorizon))[0] }
 
 // withinBudget returns the first values of m̄ that fit a part's work if each is run for so many steps, and at least three.
 func (s scope) withinBudget(steps int, counts ...int) []int {
@@ -173,14 +211,21 @@ func (s scope) rounds(curves int) int {
 	return min(max(s.iterations/curves, least), most)
 }
 
-// zoomWindow returns a rectangle around the exact closed loop and its mirror image, or false if there is none.
-func (s scope) zoomWindow() (right, top float64, ok bool) {
+// window is a rectangle in the plane of the view.
+type window struct{ left, right, bottom, top float64 }
+
+// zoomWindow returns one around the exact closed loop and its mirror image in the origin, or false if there is none.
+func (s scope) zoomWindow() (_ window, ok bool) {
 	const room = 1.3
-	if n, _ := s.sets.Problem().Dims(); n < 2 || s.noStart != nil || s.exact.Status() == tubempc.Diverged {
-		return 0, 0, false
+	origin := s.sets.Problem().Origin().X
+	if len(origin) < 2 || s.noStart != nil || s.exact.Status() == tubempc.Diverged {
+		return window{}, false
 	}
-	for _, x := range s.exact.States() {
-		right, top = max(right, room*math.Abs(x[s.view.X])), max(top, room*math.Abs(x[s.view.Y]))
+	x, y := origin[s.view.X], origin[s.view.Y]
+	var width, height float64
+	for _, state := range s.exact.States() {
+		width = max(width, room*math.Abs(state[s.view.X]-x))
+		height = max(height, room*math.Abs(state[s.view.Y]-y))
 	}
-	return right, top, right > 0 && top > 0
+	return window{x - width, x + width, y - height, y + height}, width > 0 && height > 0
 }

@@ -21,7 +21,7 @@ func (k signalKind) file(i int) string { return fmt.Sprint(k.name, "-", i+1) }
 
 func hasOutputs(p tubempc.Problem) bool {
 	spec := p.Spec()
-	return spec.C != nil || spec.D != nil || spec.Y.Dim() != 0 || p.Tracks()
+	return !hasOwnStates(p) || spec.C != nil || spec.D != nil || spec.Y.Dim() != 0 || p.Tracks()
 }
 
 // signalKinds lists those that the problem has.
@@ -29,7 +29,10 @@ func signalKinds(p tubempc.Problem) (kinds []signalKind) {
 	if hasOutputs(p) {
 		kinds = append(kinds, signalKind{"output", "Output", p.OutputLabels(), figure.Output})
 	}
-	kinds = append(kinds, signalKind{"state", "State", p.StateLabels(), figure.State}, signalKind{"input", "Input", p.InputLabels(), figure.Input})
+	if hasOwnStates(p) {
+		kinds = append(kinds, signalKind{"state", "State", p.StateLabels(), figure.State})
+	}
+	kinds = append(kinds, signalKind{"input", "Input", p.InputLabels(), figure.Input})
 	if signals.HasRates(p) {
 		kinds = append(kinds, signalKind{"rate", "The change from step to step of input", p.InputLabels(), figure.InputRate})
 	}
@@ -37,7 +40,9 @@ func signalKinds(p tubempc.Problem) (kinds []signalKind) {
 }
 
 func (w *writer) showSignals() error {
-	if w.grows() {
+	if !w.disturbed() {
+		w.paragraph("The same runs, one signal at a time.")
+	} else if w.grows() {
 		w.paragraph("The same runs, one signal at a time. A band is where the plan of the step before said that the signal would be.")
 	} else {
 		w.paragraph("The same runs, one signal at a time. A band is what the tube allows around that step’s nominal value.")

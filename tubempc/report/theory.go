@@ -10,6 +10,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/analysis"
 	"github.com/tubempc/tubempc/tubempc/figure"
+	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 func (w *writer) showConvergence() error {
@@ -19,7 +20,9 @@ func (w *writer) showConvergence() error {
 	n := w.problem.Horizon()
 	var starts [][]float64
 	for _, share := range []float64{0.25, 0.5, 0.75, 1} {
-		starts = append(starts, floats.ScaleTo(w.problem.Start(), share, w.problem.Start()))
+		start := w.problem.Origin().X
+		floats.AddScaled(start, share, signals.Deviation(w.problem, w.problem.Start()))
+		starts = append(starts, start)
 	}
 	const curves = 5 + 4 + 4
 	rounds := w.rounds(curves)
@@ -37,7 +40,7 @@ func (w *writer) showConvergence() error {
 	w.figure("convergence", "The proximal weight ρ is 1 in the paper.")(figure.Convergence(byRho))
 	w.figure("rate-rho", "The rate against ρ.")(figure.Rate(byRho))
 	w.figure("rate-horizon", "The rate against the horizon, where the start is feasible.")(figure.Rate(byHorizon))
-	w.figure("rate-start", "The rate at states between the origin and the start.")(figure.Rate(byStart))
+	w.figure("rate-start", "The rate at states between "+originName(w.problem)+" and the start.")(figure.Rate(byStart))
 
 	all := analysis.ConvergenceResult{Problem: w.problem, LeftOut: byHorizon.LeftOut, Curves: slices.Concat(byRho.Curves,
 		slices.DeleteFunc(byHorizon.Curves, func(c analysis.Curve) bool { return c.Horizon == n }), byStart.Curves[:len(byStart.Curves)-1])}

@@ -3,6 +3,7 @@ package signals
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/formulate"
@@ -25,6 +26,16 @@ func Allowed(p tubempc.Problem) (geom.Polyhedron, error) {
 // HardLimits returns the limits that no plan may pass.
 func HardLimits(p tubempc.Problem) []formulate.Limit {
 	return slices.DeleteFunc(slices.Clone(Form(p).Limits), formulate.Limit.IsSoft)
+}
+
+// LimitsMove reports whether the room within the limits changes over time: by a measured disturbance, or a moving bound.
+func LimitsMove(p tubempc.Problem) bool {
+	for name := range p.Scenario() {
+		if strings.HasSuffix(name, ".lower") || strings.HasSuffix(name, ".upper") {
+			return true
+		}
+	}
+	return Form(p).Forecast.Bd != nil
 }
 
 // stageSet returns the deviations (x, u) that keep some limits. It leaves out rates, which are no function of those.

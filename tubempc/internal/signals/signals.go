@@ -137,6 +137,14 @@ func FirstSetpoint(p tubempc.Problem) []float64 {
 	return first
 }
 
+// ScenarioSteps returns the length of the scenario's longest signal.
+func ScenarioSteps(p tubempc.Problem) (steps int) {
+	for _, values := range p.Scenario() {
+		steps = max(steps, len(values))
+	}
+	return steps
+}
+
 // Conditions says what a first step depends on beside the state, such as ", after u = [0]". It is empty if nothing.
 func Conditions(p tubempc.Problem) (text string) {
 	if HasRates(p) || p.Delay() > 0 {
