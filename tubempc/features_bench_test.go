@@ -4,6 +4,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/tubempc/tubempc/datasets"
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/tubempc"
@@ -80,6 +82,12 @@ func BenchmarkPreview(b *testing.B) {
 		s.Preview = 0
 	}))
 	b.Run("drone/regulating", func(b *testing.B) { replaySteps(b, regulating, 240) })
+	small := variant(drone.With(func(s *tubempc.Spec) { // on which no limit is active
+		for _, values := range s.Scenario {
+			floats.Scale(0.1, values)
+		}
+	}))
+	b.Run("drone/small-figure", func(b *testing.B) { replaySteps(b, small, 240) })
 	b.Run("drone/preview", func(b *testing.B) { replaySteps(b, drone, 240) })
 	b.Run("building", func(b *testing.B) { replaySteps(b, variant(datasets.Load("building")), 144) })
 }

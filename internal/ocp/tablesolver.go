@@ -43,12 +43,31 @@ func (qp *QP) UseTable() bool {
 		dense:    activeset.NewDense(&t.Table, limits, h.Capacity()),
 		residual: max(min(tableResidual, h.Model.Polish), leastResidual),
 	}
-	qp.table.readLimits(qp.vectors)
+	qp.table.readAllLimits(qp.vectors)
 	return true
 }
 
-// readLimits sets the bounds of the entries to what the forced response leaves of them.
+// readLimits brings the bounds up to date. It is readAllLimits, with less work while σ stays as it was.
 func (s *tableSolver) readLimits(v *vectors) {
+	if !v.updated || v.softened > s.revision {
+		s.readAllLimits(v)
+		return
+	}
+	rooms, upper, lower := v.allRooms(), s.dense.Upper, s.dense.Lower
+	for i := range s.sides {
+		sides := &s.sides[i]
+		if side := &sides[upperSide]; side.inverseScale != 0 {
+			upper[i] = rooms[v.h.number(side.row)] * side.inverseScale
+		}
+		if side := &sides[lowerSide]; side.inverseScale != 0 {
+			lower[i] = rooms[v.h.number(side.row)] * side.inverseScale
+		}
+	}
+	s.revision = v.revision
+}
+
+// readAllLimits sets the bounds of the entries to what the forced response leaves of them, and their σ.
+func (s *tableSolver) readAllLimits(v *vectors) {
 	v.respond()
 	d := s.dense
 	bounds := [...][]float64{upperSide: d.Upper, lowerSide: d.Lower}

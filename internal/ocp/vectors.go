@@ -22,11 +22,13 @@ type vectors struct {
 	// The forced response is the best plan from q̃₀ = 0 without limits. By superposition it adds to any other.
 	// From q̃₀ the least cost is q̃₀'P₀q̃₀ + 2·slope'q̃₀ + constant.
 	stale       bool
-	rolledOut   bool      // forced is up to date, which only a row that is violated asks for
+	rolledOut   bool      // forced and rooms are up to date, which only a violated row asks for
 	hasAffine   bool      // some fₖ has been set
 	revision    int       // counts the changes, for the table
+	softened    int       // the revision at which σ changed last
 	feedforward []float64 // its cₖ
 	forced      []float64 // its plan
+	rooms       []float64 // what that leaves of each bound, by Horizon.number
 	slope       []float64
 	constant    float64
 	scratch     []float64
@@ -47,6 +49,8 @@ func newVectors(h *Horizon) *vectors {
 	v.linear = make([]float64, size)
 	v.feedforward = make([]float64, h.Stages*model.Inputs)
 	v.forced = make([]float64, size)
+	v.rooms = make([]float64, h.number(activeset.Row{Stage: int32(h.Stages)})+len(model.TerminalRows.Rows))
+	copy(v.rooms, model.SteadyRows.Offsets[0][:len(model.SteadyRows.Rows)])
 	v.slope = make([]float64, size)
 	v.scratch = make([]float64, model.States)
 	for k := range h.Stages + 1 {
@@ -105,6 +109,7 @@ func (qp *QP) SetSoftness(stage int, softness []float64) {
 		qp.vectors.softness[stage][i] = softness[i] / (scale * scale)
 	}
 	qp.vectors.revision++
+	qp.vectors.softened = qp.vectors.revision
 }
 
 // Bound returns the right side of a row, as its Block scales it.
@@ -141,14 +146,10 @@ func (v *vectors) anySoft(rows []activeset.Row) bool {
 
 // room returns what the forced response leaves of a row's bound.
 func (v *vectors) room(r activeset.Row) float64 {
-	if !v.updated || r.Stage == SteadyStage {
+	if !v.updated {
 		return v.h.offset(r)
 	}
-	if !v.rolledOut {
-		v.rollOut()
-	}
-	row := v.h.BlockAt(int(r.Stage)).Rows[r.Index]
-	return v.bounds[r.Stage][r.Index] - kernel.Dot(row, v.forced[int(r.Stage)*v.h.Model.Stage:])
+	return v.allRooms()[v.h.number(r)]
 }
 
 // respond brings the forced response up to date, by one Riccati sweep.
@@ -179,14 +180,25 @@ func (v *vectors) respond() {
 	v.stale = false
 }
 
-// rollOut writes the plan of the forced response.
-func (v *vectors) rollOut() {
+// allRooms returns the room of every row, by Horizon.number.
+func (v *vectors) allRooms() []float64 {
+	if v.rolledOut {
+		return v.rooms
+	}
+	h := v.h
 	v.respond()
-	clear(v.forced[:v.h.Model.States])
-	for k := range v.h.Stages {
-		v.forward(v.forced, v.feedforward, k)
+	clear(v.forced[:h.Model.States])
+	for k := range h.Stages + 1 {
+		if k < h.Stages {
+			v.forward(v.forced, v.feedforward, k)
+		}
+		block := h.BlockAt(k)
+		rooms := v.rooms[h.number(activeset.Row{Stage: int32(k)}):][:len(block.Rows)]
+		block.Matrix.Mul(rooms, v.forced[k*h.Model.Stage:])
+		kernel.Difference(rooms, v.bounds[k], rooms)
 	}
 	v.rolledOut = true
+	return v.rooms
 }
 
 // forward is Horizon.Forward with the affine term.
