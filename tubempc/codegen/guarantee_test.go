@@ -120,7 +120,10 @@ func TestTheStartsThatAreTakenAreThoseOfGo(t *testing.T) {
 		}
 		return err == nil
 	}
-	programs := []*program{generate(t, ctrl, false), generate(t, ctrl, true)}
+	programs := []*program{generate(t, ctrl, true)}
+	if sweep {
+		programs = append(programs, generate(t, ctrl, false))
+	}
 	const directions = 60
 	for i := range directions {
 		sine, cosine := math.Sincos(2 * math.Pi * float64(i) / directions)

@@ -61,8 +61,9 @@ func TestAPlanThatExistsIsNeverGivenUp(t *testing.T) {
 
 // Whether a plan exists does not depend on the setpoint, and exact gives the optimum.
 func TestFarSetpoints(t *testing.T) {
-	problems := map[string]tubempc.Problem{"motor": stiffMotor(1), "rigid": lopsided(tubempc.Rigid, measuredState)}
+	problems := map[string]tubempc.Problem{"motor": stiffMotor(1)}
 	if sweep {
+		problems["rigid"] = lopsided(tubempc.Rigid, measuredState)
 		problems["growing"] = lopsided(tubempc.Growing, measuredState)
 		problems["limon"] = must(datasets.Load("limon"))
 	}
@@ -114,8 +115,11 @@ func TestTheObserverComesBack(t *testing.T) {
 	t.Parallel()
 	p := lopsided(tubempc.Growing, func(s *tubempc.Spec) { s.Setpoints = []tubempc.Setpoint{{Value: []float64{0.3}}} })
 	for float, tolerance := range map[bool]float64{false: 1e-6, true: 0.02} {
+		if float && !sweep {
+			continue
+		}
 		program := generate(t, must(p.Controller(tubempc.Recover(), tubempc.OffsetFree())), float)
-		// Noise at a corner of V is no outlier, though V is lopsided. One just past the box of the innovations is.
+		// A reading just within the lopsided box of the innovations is no outlier, and one just past it is.
 		box := program.Diagram.Innovations
 		for _, edge := range []float64{box.Lower[0], box.Upper[0]} {
 			for _, share := range []float64{0.97, 1.03} {
@@ -163,7 +167,7 @@ func TestTheTextbookQP(t *testing.T) {
 		{tubempc.Growing, func(s *tubempc.Spec) { s.N = 2 }, options{tubempc.Explicit}},
 	} {
 		t.Run(fmt.Sprint(i, "/", c.tube), func(t *testing.T) {
-			if i > 1 && !sweep {
+			if i > 0 && !sweep {
 				t.Skip("skipped without TUBEMPC_SWEEP=1")
 			}
 			t.Parallel()

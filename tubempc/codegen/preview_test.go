@@ -196,6 +196,9 @@ print("%.5f" % c.step([0.1, 0])[0], c.forecast_outside)
 }
 
 func TestPreviewInOctave(t *testing.T) {
+	if !sweep {
+		t.Skip("skipped without TUBEMPC_SWEEP=1")
+	}
 	t.Parallel()
 	need(t, "mkoctfile", "octave-cli")
 	dir, u := toldAhead(t)

@@ -37,7 +37,7 @@ func TestAnOperatingPoint(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
 			ctrl := must(p.Controller())
-			if sweep || name == "observed" {
+			if sweep {
 				generate(t, ctrl, false).matches(p.Start(), 60, tubempc.VertexNoise(1))
 			}
 			float := generate(t, ctrl, true)
@@ -90,6 +90,9 @@ func TestCallersInDoubleKeepTheirDigits(t *testing.T) {
 		check(t, run(t, dir, "env", "CC=cc -O0", "python3", "-c", script))
 	})
 	t.Run("C, from Octave", func(t *testing.T) {
+		if !sweep {
+			t.Skip("skipped without TUBEMPC_SWEEP=1")
+		}
 		need(t, "mkoctfile", "octave-cli")
 		run(t, dir, "env", "CFLAGS=-O0 -Wall -Wextra -Werror", "mkoctfile", "--mex", "mpc_mex.c", "mpc.c")
 		script := "mpc_mex('setpoint', 500.100001); printf('%.17g\\n', mpc_mex(500.099997));"

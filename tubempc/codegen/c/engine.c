@@ -151,8 +151,8 @@ int mpc_step(mpc_state *s, const mpc_real *measured, mpc_real *u) {
     real deviation[MEASUREMENTS], lower[INPUTS], upper[INPUTS];
     deviation_of(deviation, measured, measured_origin, MEASUREMENTS);
     for (int i = 0; i < INPUTS; i++) {
-        lower[i] = input_bound(&s->signals, i, 0);
-        upper[i] = input_bound(&s->signals, i, 1);
+        lower[i] = input_bound(s->signals.v, i, 0);
+        upper[i] = input_bound(s->signals.v, i, 1);
     }
     const int route = step_in_deviations(s, deviation, u);
     /* The rounding of the sum is clipped off, so that a pump is never given -1e-15. */

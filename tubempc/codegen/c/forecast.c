@@ -1,6 +1,7 @@
 /* What the controller has been told ahead, and the measured disturbances d that a step plans for. Each signal is a
  * column of FORECAST_STEPS values from the present step on, as deviations from the operating point. */
 
+#if PREVIEW
 static inline int is_told(const real *v, int column) {
     return v[AT_IS_TOLD + column] != 0;
 }
@@ -153,3 +154,62 @@ static void advance_forecast(real *v) {
         }
     }
 }
+
+/* Returns what d and a moving bound take of limit i of those that are checked during the delay, at a step of that. */
+static real taken_during_delay(const real *v, int i, int step) {
+    real d[DISTURBANCES + 1] = {0};
+    disturbance_at(d, v + AT_USING, step);
+    return dot(delayed_on_disturbance + i * DISTURBANCES, d, DISTURBANCES) - bound_move(v, delayed_limits[i], step);
+}
+
+/* Adds Bd d to a state, for a step of the delay. */
+static void add_disturbance(real *x, const real *v, int step) {
+    real d[DISTURBANCES + 1] = {0};
+    disturbance_at(d, v + AT_USING, step);
+    mul_add(x, disturbance_gain, d, PLANT, DISTURBANCES);
+}
+
+/* Returns how far a moving bound has raised limit i of those on the input. */
+static inline real given_move(const real *v, int i) {
+    return bound_move(v, given_limits[i], 0);
+}
+
+/* Returns the lower bound of input i in the user's units, or with upper set, the upper one. */
+static inline real input_bound(const real *v, int i, int upper) {
+    const int column = input_bound_columns[2 * i + upper];
+    if (column >= 0 && is_told(v, column)) {
+        return (told(v, column)[0] + input_origin[2 * i + 1]) + input_origin[2 * i];
+    }
+    return input_bounds[2 * i + upper];
+}
+
+/* Adds to a state of the held plan how far a new forecast has moved it. */
+#define add_jump(s, q) add_scaled(q, 1, (s)->ahead.jump, STATES)
+
+/* Takes off a state what the forecast has added to it since the last step. */
+#define subtract_expected(s, x) add_scaled(x, -1, (s)->ahead.expected, STATES)
+
+/* The changes that this step has spent on a forecast that had no plan. */
+#define spent_changes(s) ((s)->ahead.spent)
+#else
+/* This controller takes no forecasts. */
+#define read_forecast(v) ((void)0)
+
+#define use_told(s) ((void)0)
+
+#define advance_forecast(v) ((void)0)
+
+#define taken_during_delay(v, i, step) 0
+
+#define add_disturbance(x, v, step) ((void)0)
+
+#define given_move(v, i) 0
+
+#define input_bound(v, i, upper) input_bounds[2 * (i) + (upper)]
+
+#define add_jump(s, q) ((void)0)
+
+#define subtract_expected(s, x) ((void)0)
+
+#define spent_changes(s) 0
+#endif

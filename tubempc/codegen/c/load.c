@@ -1,5 +1,6 @@
 /* Turns a forecast into the data of the QP: its linear costs, target, affine terms and bounds. */
 
+#if PREVIEW
 /* Returns the value of a column at a stage, which begins after the delay. */
 static inline real told_for_stage(const real *v, int column, int k) {
     return told(v, column)[least(DELAY_STEPS + k, FORECAST_STEPS - 1)];
@@ -85,3 +86,4 @@ static void load_forecast(mpc_state *s) {
         difference(a->affine + k * STATES, now, next, STATES);
     }
 }
+#endif

@@ -60,16 +60,6 @@ static void follow(const mpc_state *s, mpc_plan *p, const real *first) {
     }
 }
 
-/* Adds to a state of the held plan how far a new forecast has moved it. */
-static inline void add_jump(const mpc_state *s, real *q) {
-#if PREVIEW
-    add_scaled(q, 1, s->ahead.jump, STATES);
-#else
-    (void)s;
-    (void)q;
-#endif
-}
-
 /* Sets next to the held plan one stage on, ended with the LQR law, and reports whether it keeps every hard row to
  * within tolerance. Without a rigid tube it starts from x, and the tube gain steers it back to the held one. */
 static int shift_plan(const mpc_state *s, mpc_plan *next, const real *x, real tolerance) {

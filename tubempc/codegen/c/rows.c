@@ -32,6 +32,14 @@ static inline void add_affine(const mpc_state *s, real *y, int k) {
         add_scaled(y + (k + 1) * STAGE, 1, s->ahead.affine + k * STATES, STATES);
     }
 }
+
+/* An affine term f gives the next stage's cost to go the slope Pf. This adds those to linear costs. */
+static void add_affine_slopes(const mpc_state *s, real *g) {
+    for (int k = 0; DISTURBANCES > 0 && k < HORIZON; k++) {
+        const real *cost_to_go = costs_to_go + gains_at(RECOVERING(s), k + 1) * STATES * STATES;
+        mul_add(g + (k + 1) * STAGE, cost_to_go, s->ahead.affine + k * STATES, STATES, STATES);
+    }
+}
 #else
 /* Returns the offset of a row in the QP under way. */
 static inline real bound_of(const mpc_state *s, mpc_row r) {
@@ -52,6 +60,10 @@ static inline const real *linear_cost(const mpc_state *s, int k) {
 
 /* Only a forecast gives the dynamics an affine term. */
 #define add_affine(s, y, k) ((void)0)
+
+#define add_affine_slopes(s, g) ((void)0)
+
+#define load_forecast(s) ((void)0)
 #endif
 
 /* Finds the forced response: the best plan for the linear costs and affine terms from q0 = 0 without limits. By
@@ -61,13 +73,7 @@ static void respond(mpc_state *s) {
     for (int k = 0; k <= HORIZON; k++) {
         copy(p->forced + k * STAGE, linear_cost(s, k), k < HORIZON ? STAGE : STATES);
     }
-#if PREVIEW
-    for (int k = 0; DISTURBANCES > 0 && k < HORIZON;
-         k++) { /* an affine term f gives the next cost to go the slope Pf */
-        const real *cost_to_go = costs_to_go + gains_at(RECOVERING(s), k + 1) * STATES * STATES;
-        mul_add(p->forced + (k + 1) * STAGE, cost_to_go, s->ahead.affine + k * STATES, STATES, STATES);
-    }
-#endif
+    add_affine_slopes(s, p->forced);
     p->forced_cost = backward(RECOVERING(s), p->forced, p->feedforward, HORIZON);
     copy(p->slope, p->forced, STATES);
     clear(p->forced, STATES);
@@ -80,9 +86,7 @@ static void respond(mpc_state *s) {
 /* Makes the QP under way the step's own, or that of recovery. */
 static void choose_qp(mpc_state *s, int recovering) {
     s->solver.recovering = recovering;
-#if PREVIEW
     load_forecast(s);
-#endif
     if (UPDATED) {
         respond(s);
     }

@@ -76,9 +76,7 @@ static int covers(mpc_state *s, const real *x) {
     /* A disturbance within W suffices, and is far cheaper to see. */
     real moved[STATES];
     copy(moved, x, STATES);
-#if PREVIEW
-    difference(moved, x, s->ahead.expected, STATES);
-#endif
+    subtract_expected(s, moved);
     if (MONITOR && expected(moved, s->safe.applied)) {
         return 1;
     }
@@ -186,11 +184,7 @@ static int solve_within_budget(mpc_state *s, const real *x) {
 #if ALADIN
     guess_active_set(s, x);
 #endif
-#if PREVIEW
-    const int outcome = solve(s, size, BUDGET - s->ahead.spent);
-#else
-    const int outcome = solve(s, size, BUDGET);
-#endif
+    const int outcome = solve(s, size, BUDGET - spent_changes(s));
     if (outcome == SOLVED) {
         return adopt(s, MPC_OPTIMAL);
     }

@@ -15,24 +15,29 @@ static void search_set(mpc_search *s, int z, mpc_hint *hint, const mpc_query *q,
 #endif
 }
 
-/* Returns the largest product of a direction with a point of set z. */
-static real support_value(int z, const real *direction) {
-#if POLYGON
+static real polygon_height(int z, const real *direction) {
     real highest = -INFINITE;
     for (int i = set_first_edges[z]; i < set_first_edges[z + 1]; i++) {
         highest = larger(highest, dot(set_edges + i * EDGE_SIZE, direction, least(STATES, 2)));
     }
-#endif
-#if WOLFE
+    return highest;
+}
+
+static real sum_height(int z, const real *direction) {
     real point[STATES];
     support(z, point, direction);
-#endif
-#if POLYGON && WOLFE
-    return highest > -INFINITE ? highest : dot(point, direction, STATES);
-#elif POLYGON
-    return highest;
-#else
     return dot(point, direction, STATES);
+}
+
+/* Returns the largest product of a direction with a point of set z, which is no factor. */
+static real support_value(int z, const real *direction) {
+#if POLYGON && WOLFE
+    return STATES == 2 && set_first_edges[z + 1] > set_first_edges[z] ? polygon_height(z, direction)
+                                                                      : sum_height(z, direction);
+#elif POLYGON
+    return polygon_height(z, direction);
+#else
+    return sum_height(z, direction);
 #endif
 }
 

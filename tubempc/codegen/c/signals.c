@@ -54,25 +54,16 @@ static int holds_during_delay(const real *v) {
     copy(stage, v + AT_USED, PLANT);
     for (int k = 0; k < DELAYED_STEPS; k++) {
         copy(stage + PLANT, v + AT_UNDER_WAY + k * INPUTS, INPUTS);
-#if PREVIEW
-        real d[DISTURBANCES + 1] = {0};
-        disturbance_at(d, v + AT_USING, k);
-#endif
         for (int i = 0; i < DELAYED_ROWS; i++) {
             const real *row = delayed_rows + i * (PLANT + INPUTS);
             real excess = dot(row, stage, PLANT + INPUTS) - delayed_offsets[k * DELAYED_ROWS + i];
-#if PREVIEW
-            excess +=
-                dot(delayed_on_disturbance + i * DISTURBANCES, d, DISTURBANCES) - bound_move(v, delayed_limits[i], k);
-#endif
+            excess += taken_during_delay(v, i, k);
             if (excess > STATE_ROUNDING * abs_dot(row, stage, PLANT)) {
                 return 0;
             }
         }
         mul(next, delayed_dynamics, stage, PLANT, PLANT + INPUTS);
-#if PREVIEW
-        mul_add(next, disturbance_gain, d, PLANT, DISTURBANCES);
-#endif
+        add_disturbance(next, v, k);
         copy(stage, next, PLANT);
     }
     return 1;
@@ -83,9 +74,7 @@ static int holds_during_delay(const real *v) {
 static int planning_state(mpc_state *s, const real *deviation) {
     mpc_signals *g = &s->signals;
     copy(g->v + AT_MEASURED, deviation, MEASUREMENTS);
-#if PREVIEW
     read_forecast(g->v);
-#endif
     if (!g->started) {
         prime_blocks(g->v);
     }
@@ -94,9 +83,7 @@ static int planning_state(mpc_state *s, const real *deviation) {
     } else {
         read_blocks(g->v);
     }
-#if PREVIEW
     use_told(s);
-#endif
     if (RECOVERS || g->started) {
         return 0;
     }
@@ -105,13 +92,6 @@ static int planning_state(mpc_state *s, const real *deviation) {
     }
     return holds_during_delay(g->v) ? 0 : MPC_INFEASIBLE;
 }
-
-/* Returns how far a moving bound has raised a limit on the input. */
-#if PREVIEW
-#define given_move(g, i) bound_move((g)->v, given_limits[i], 0)
-#else
-#define given_move(g, i) 0
-#endif
 
 /* Brings u within the limits on the input and its rate. It moves there one entry at a
  * time from the last input, which keeps them all. For boxes that is to clip each entry. */
@@ -122,7 +102,8 @@ static void saturate(const mpc_signals *g, real *u) {
     copy(inputs, g->v + AT_LAST, INPUTS);
     copy(now, u, INPUTS);
     for (int i = 0; i < GIVEN_ROWS; i++) {
-        inside = inside && dot(given_rows + i * 2 * INPUTS, inputs, 2 * INPUTS) <= given_bounds[i] + given_move(g, i);
+        inside =
+            inside && dot(given_rows + i * 2 * INPUTS, inputs, 2 * INPUTS) <= given_bounds[i] + given_move(g->v, i);
     }
     if (inside) {
         return;
@@ -132,7 +113,7 @@ static void saturate(const mpc_signals *g, real *u) {
         real step = u[j] - now[j];
         for (int i = 0; i < GIVEN_ROWS; i++) {
             const real *row = given_rows + i * 2 * INPUTS;
-            const real room = larger(given_offsets[i] + given_move(g, i) - dot(row, inputs, 2 * INPUTS), 0);
+            const real room = larger(given_offsets[i] + given_move(g->v, i) - dot(row, inputs, 2 * INPUTS), 0);
             if (row[INPUTS + j] * step > room) {
                 step = room / row[INPUTS + j];
             }
@@ -142,26 +123,11 @@ static void saturate(const mpc_signals *g, real *u) {
     copy(u, now, INPUTS);
 }
 
-/* Returns the lower bound of input i in the user's units, or with upper set, the upper one. */
-static inline real input_bound(const mpc_signals *g, int i, int upper) {
-#if PREVIEW
-    const int column = input_bound_columns[2 * i + upper];
-    if (column >= 0 && is_told(g->v, column)) {
-        return (told(g->v, column)[0] + input_origin[2 * i + 1]) + input_origin[2 * i];
-    }
-#else
-    (void)g;
-#endif
-    return input_bounds[2 * i + upper];
-}
-
 /* Notes that u is given for the last planning state. */
 static void apply(mpc_signals *g, const real *u) {
     copy(g->v + AT_INPUT, u, INPUTS);
     update_blocks(g->v);
-#if PREVIEW
     advance_forecast(g->v);
-#endif
     g->started = 1;
     g->last_reading = g->reading;
 }
