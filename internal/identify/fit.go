@@ -21,7 +21,7 @@ type Fit struct {
 	Risk, Risk95 float64
 }
 
-// FromLogs returns the smallest box that holds the origin and every w of the logs, where Ew = x⁺ − Ax − Bu.
+// FromLogs returns the smallest box that holds the origin and every w of the logs, where Ew is what the model leaves.
 // Each side then moves out by margin times half the width that the samples span.
 func FromLogs(p Plant, margin float64, logs []Log) (Fit, error) {
 	if !(margin >= 0 && margin <= maxMagnitude) {

@@ -6,44 +6,61 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
 )
 
-// Model is the plant x⁺ = Ax + Bu, in which u was given Delay steps ago.
+// Point has a state, an input and a measured disturbance. D is empty unless the plant has a Bd.
+type Point struct{ X, U, D []float64 }
+
+func (p Point) stacked() []float64 { return slices.Concat(p.X, p.U, p.D) }
+
+// Model is a plant whose matrices act on deviations from an operating point, and whose u was given Delay steps ago.
 type Model struct {
+	// A and B are in discrete time.
 	A, B  *mat.Dense
 	Delay int
-	// If Ts is not zero, A and B come from sampling ContinuousA and ContinuousB with a zero-order hold.
-	Ts                       float64
-	ContinuousA, ContinuousB mat.Matrix
+	// If Ts is not zero, the stated matrices and the Drift are in continuous time, and are sampled with a zero-order hold.
+	// StatedBd and Drift may be nil.
+	Ts                         float64
+	StatedA, StatedB, StatedBd mat.Matrix
+	Drift                      []float64
+	// Point is the operating point. A model to cover that states neither it nor a drift has none.
+	Point *Point
 }
-
-// next returns the state that follows x, if u acts and there is no disturbance.
-func (m Model) next(x, u []float64) []float64 {
-	return linalg.Plus(linalg.Apply(m.A, x), linalg.Apply(m.B, u))
-}
-
-// sampled returns [A B] in discrete time.
-func (m Model) sampled() *mat.Dense { return augment(m.A, m.B) }
-
-// continuous returns [A B] in continuous time. Ts must not be zero.
-func (m Model) continuous() *mat.Dense { return augment(m.ContinuousA, m.ContinuousB) }
 
 // Plant is the nominal model, with what else is known about the plant.
 type Plant struct {
 	Model
+	// Steady is a steady state of the model, and Bd is in discrete time, or nil.
+	Steady Point
+	Bd     *mat.Dense
 	// The disturbance enters as Ew. A nil E is the identity. W is the present set of w, which is bounded if there
-	// is an E, and may otherwise be the zero value.
-	E mat.Matrix
-	W geom.Polyhedron
+	// is an E, and may otherwise be the zero value. If Bw is not nil, E comes from sampling it.
+	E, Bw mat.Matrix
+	W     geom.Polyhedron
 	// X0 is a start at which the inputs under way are known: they are all U0, or zero if that is nil.
 	X0, U0 []float64
+	// TimeUnit is the unit of Ts, which lasts UnitSeconds.
+	TimeUnit    string
+	UnitSeconds float64
 	// The labels name the signals in messages.
-	StateLabels, InputLabels []string
+	StateLabels, InputLabels, DisturbanceLabels []string
+}
+
+// residual returns what the model leaves of a step. Taking deviations first keeps the digits of a large operating point.
+func (p Plant) residual(step transition) []float64 {
+	next := linalg.Apply(p.A, linalg.Minus(step.x, p.Steady.X))
+	floats.Add(next, linalg.Apply(p.B, linalg.Minus(step.u, p.Steady.U)))
+	if p.Bd != nil {
+		floats.Add(next, linalg.Apply(p.Bd, linalg.Minus(step.d, p.Steady.D)))
+	}
+	return linalg.Minus(linalg.Minus(step.next, p.Steady.X), next)
 }
 
 // Box is a set of disturbances: Ew for Lower ≤ w ≤ Upper. It holds the origin.

@@ -14,6 +14,8 @@ import (
 // NaN marks a missing value.
 type Log struct {
 	States, Inputs [][]float64
+	// Disturbances has the measured d beside each input. It is read only if the plant has a Bd.
+	Disturbances [][]float64
 	// A log from a file has its Path, the line of each row, and the Period of its clock if it has one.
 	Path   string
 	Lines  []int
@@ -39,6 +41,15 @@ func (l *Log) check(states, inputs int) error {
 	return l.checkRows("input", l.Inputs, inputs)
 }
 
+func (l *Log) checkDisturbances(count int) error {
+	if len(l.Disturbances) != len(l.States) && len(l.Disturbances) != len(l.States)-1 {
+		return fail(ErrInvalid, "the problem has Bd, and the log has %s but d for %s; "+
+			"give its MeasuredDisturbances for each state, or for all but the last",
+			plural(len(l.States), "state"), plural(len(l.Disturbances), "step"))
+	}
+	return l.checkRows("measured disturbance", l.Disturbances, count)
+}
+
 func (l *Log) checkRows(signal string, rows [][]float64, size int) error {
 	tooLarge := func(v float64) bool { return math.Abs(v) > maxMagnitude }
 	for k, row := range rows {
@@ -50,11 +61,11 @@ func (l *Log) checkRows(signal string, rows [][]float64, size int) error {
 	return nil
 }
 
-// transition is one step of a log: from the state x, under the input u that acts, to the state next.
+// transition is one step of a log: from the state x, under the input u that acts and the measured d, to the state next.
 type transition struct {
-	x, u, next []float64
-	log        *Log
-	row        int // of next
+	x, u, d, next []float64
+	log           *Log
+	row           int // of next
 }
 
 func (t transition) place() string { return t.log.place(t.row) }
@@ -79,7 +90,10 @@ func (p Plant) transitions(log *Log) (steps []transition, gaps bool) {
 		} else if !fromStart {
 			continue
 		}
-		if lastMissing >= k-p.Delay || floats.HasNaN(step.x) || floats.HasNaN(step.next) {
+		if p.Bd != nil {
+			step.d = log.Disturbances[k]
+		}
+		if lastMissing >= k-p.Delay || floats.HasNaN(step.x) || floats.HasNaN(step.d) || floats.HasNaN(step.next) {
 			gaps = true
 			continue
 		}
@@ -91,7 +105,7 @@ func (p Plant) transitions(log *Log) (steps []transition, gaps bool) {
 // residuals are what the model leaves of the usable steps of some logs.
 type residuals struct {
 	steps  []transition
-	values [][]float64 // x⁺ − Ax − Bu of each step
+	values [][]float64 // x⁺ less what the model gives, at each step
 	// rounding bounds the error of each entry that the digits of the logs leave, and leastRounding is what it would
 	// be if they had all digits.
 	rounding, leastRounding []float64
@@ -106,9 +120,14 @@ func (p Plant) residuals(logs []Log) (residuals, error) {
 		if err := log.check(p.B.Dims()); err != nil {
 			return residuals{}, err
 		}
+		if p.Bd != nil {
+			if err := log.checkDisturbances(len(p.Steady.D)); err != nil {
+				return residuals{}, err
+			}
+		}
 		steps, gaps := p.transitions(log)
 		r.steps = append(r.steps, steps...)
-		r.warnings = append(r.warnings, log.periodWarnings(p.Ts)...)
+		r.warnings = append(r.warnings, p.periodWarnings(log)...)
 		anyGaps = anyGaps || gaps
 	}
 	if len(r.steps) == 0 {
@@ -120,10 +139,10 @@ func (p Plant) residuals(logs []Log) (residuals, error) {
 			"The steps beside missing values, or beside jumps in the log's time, were left out.")
 	}
 
-	var states, inputs [][]float64
+	var states, inputs [][]float64 // the inputs are followed by d
 	for _, step := range r.steps {
-		r.values = append(r.values, linalg.Minus(step.next, p.next(step.x, step.u)))
-		inputs = append(inputs, step.u)
+		r.values = append(r.values, p.residual(step))
+		inputs = append(inputs, slices.Concat(step.u, step.d))
 		states = append(states, step.x)
 		if step.row == len(step.log.States)-1 {
 			states = append(states, step.next)
@@ -136,12 +155,16 @@ func (p Plant) residuals(logs []Log) (residuals, error) {
 	return r, nil
 }
 
-// residualError bounds the error of x⁺ − Ax − Bu, given bounds on the errors of the states and the inputs.
-func (m Model) residualError(stateError, inputError []float64) []float64 {
+// residualError bounds the error of a residual, given bounds on the errors of the states and of the stacked (u, d).
+func (p Plant) residualError(stateError, inputError []float64) []float64 {
+	inputGains := p.B
+	if p.Bd != nil {
+		inputGains = augment(p.B, p.Bd)
+	}
 	bound := slices.Clone(stateError)
 	for i := range bound {
-		bound[i] += linalg.AbsDot(m.A.RawRowView(i), stateError)
-		bound[i] += linalg.AbsDot(m.B.RawRowView(i), inputError)
+		bound[i] += linalg.AbsDot(p.A.RawRowView(i), stateError)
+		bound[i] += linalg.AbsDot(inputGains.RawRowView(i), inputError)
 	}
 	return bound
 }

@@ -1,6 +1,8 @@
 package identify
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -17,13 +19,41 @@ const (
 	withinRange = 1e-9
 )
 
-// FromModels returns a box that holds the plant's own W plus the mismatch (Aᵢ − A)x + (Bᵢ − B)u of every weighted
-// mean of the models, for all (x, u) in limits. If the plant's E cannot carry the mismatch, the box has no E.
-func FromModels(p Plant, limits geom.Polyhedron, models []Model) (Box, error) {
+// Limits are sets of the deviations of (x, u, d) from the plant's steady state. They have a d only if the plant has a Bd.
+type Limits struct {
+	// Hard is what the guarantee keeps, and All is the part of it that keeps the soft limits too.
+	Hard, All geom.Polyhedron
+}
+
+// FromModels returns a box that holds the plant's own W plus what every weighted mean of the models differs from the
+// plant by, within the limits. If the plant's E cannot carry that mismatch, the box has no E.
+func FromModels(p Plant, limits Limits, models []Model) (Box, error) {
 	if err := p.checkModels(models); err != nil {
 		return Box{}, err
 	}
-	m, err := newMismatch(p.Model, models, limits)
+	var warnings []string
+	box, err := p.cover(limits.Hard, models)
+	if errors.Is(err, ErrAssumption) {
+		box, err = p.cover(limits.All, models)
+		warnings = []string{"Only soft limits bound the models' mismatch, and a plan may pass those. " +
+			"W covers the models while they are kept; past them nothing is guaranteed, not even the hard limits. " +
+			"For a whole guarantee, add hard limits beyond the soft ones."}
+	}
+	if err != nil {
+		return Box{}, err
+	}
+	if i := slices.IndexFunc(models, p.sharesPoint); i >= 0 {
+		warnings = append(warnings, fmt.Sprintf("Model %d has the problem's operating point, "+
+			"so it was taken to be as steady there as the problem is. If its A and B multiply the whole signals, "+
+			"as an uncertain gain does, take its operatingPoint and drift out, or W is too small.", i+1))
+	}
+	box.Warnings = append(warnings, box.Warnings...)
+	return box, nil
+}
+
+// cover is FromModels for one set of limits.
+func (p Plant) cover(limits geom.Polyhedron, models []Model) (Box, error) {
+	m, err := p.newMismatch(models, limits)
 	if err != nil {
 		return Box{}, err
 	}
@@ -75,6 +105,13 @@ func (p Plant) checkModels(models []Model) error {
 			return fail(ErrInvalid, "model %d has Ts = %g and a delay of %d; give it %g and %d, as the problem has",
 				i+1, model.Ts, model.Delay, p.Ts, p.Delay)
 		}
+		if model.StatedBd == nil {
+			continue
+		}
+		if _, count := model.StatedBd.Dims(); count != len(p.Steady.D) {
+			return fail(ErrInvalid, "model %d has a Bd for %s, and the problem for %d; give both the same",
+				i+1, plural(count, "measured disturbance"), len(p.Steady.D))
+		}
 	}
 	return nil
 }
@@ -107,42 +144,73 @@ func imageBounds(view mat.Matrix, set geom.Polyhedron) (lower, upper []float64, 
 	return lower, upper, nil
 }
 
-// mismatch is what the plants between some models add to the next state, for z = (x, u) within the limits.
+// mismatch is what the plants between some models add to the next state, for each z of a linearForm.
 type mismatch struct {
-	limits      geom.Polyhedron
+	// limits holds (x, u, d), and the rest of z lies between restLower and restUpper.
+	limits               geom.Polyhedron
+	restLower, restUpper []float64
+
 	reach       []float64    // the largest |z| in each entry, which may be infinite
-	differences []*mat.Dense // [Aᵢ − A, Bᵢ − B] in discrete time
+	differences []*mat.Dense // of each model's form from the plant's, in discrete time
 	curvature   *mat.Dense   // a plant between the models is within this of a weighted mean of them, entry by entry
 }
 
-func newMismatch(nominal Model, models []Model, limits geom.Polyhedron) (mismatch, error) {
+func (p Plant) newMismatch(models []Model, limits geom.Polyhedron) (mismatch, error) {
 	lower, upper, err := limits.Bounds()
 	if err != nil {
 		return mismatch{}, err
 	}
 	m := mismatch{limits: limits}
+	if p.Bw != nil {
+		m.restLower, m.restUpper, _ = p.W.Bounds() // a plant with Bw has a bounded W
+	}
+	m.restLower = append(m.restLower, 1)
+	m.restUpper = append(m.restUpper, 1)
+	lower, upper = append(lower, m.restLower...), append(upper, m.restUpper...)
 	for j := range lower {
 		m.reach = append(m.reach, max(-lower[j], upper[j]))
 	}
-	for _, model := range models {
-		m.differences = append(m.differences, difference(model.sampled(), nominal.sampled()))
+
+	tooFar := fail(ErrLimit, "the models are too far apart to bound the plants between them "+
+		"over Ts = %g; choose a shorter Ts, or closer models", p.Ts)
+	states, _ := p.B.Dims()
+	nominal, ok := p.formOf(p.Model, make([]float64, states))
+	if !ok {
+		return mismatch{}, tooFar
 	}
-	if nominal.Ts == 0 {
-		states, inputs := nominal.B.Dims()
-		m.curvature = mat.NewDense(states, states+inputs, nil)
+	plants := []*mat.Dense{nominal.stated}
+	for _, model := range models {
+		form, ok := p.formOf(model, p.constantOf(model))
+		if !ok {
+			return mismatch{}, tooFar
+		}
+		plants = append(plants, form.stated)
+		m.differences = append(m.differences, difference(form.sampled, nominal.sampled))
+	}
+	if p.Ts == 0 {
+		m.curvature = mat.NewDense(states, len(m.reach), nil)
 		return m, nil
 	}
-
-	plants := []*mat.Dense{nominal.continuous()}
-	for _, model := range models {
-		plants = append(plants, model.continuous())
-	}
-	m.curvature = curvature(plants, nominal.Ts)
-	if m.curvature == nil {
-		return mismatch{}, fail(ErrLimit, "the models are too far apart to bound the plants between them "+
-			"over Ts = %g; choose a shorter Ts, or closer models", nominal.Ts)
+	if m.curvature = curvature(plants, p.Ts); m.curvature == nil {
+		return mismatch{}, tooFar
 	}
 	return m, nil
+}
+
+// bounds returns the smallest box around view·z.
+func (m mismatch) bounds(view *mat.Dense) (lower, upper []float64, err error) {
+	rows, _ := view.Dims()
+	limited := m.limits.Dim()
+	if lower, upper, err = imageBounds(view.Slice(0, rows, 0, limited), m.limits); err != nil {
+		return nil, nil, err
+	}
+	for i := range rows {
+		for j, v := range view.RawRowView(i)[limited:] {
+			lower[i] += min(v*m.restLower[j], v*m.restUpper[j])
+			upper[i] += max(v*m.restLower[j], v*m.restUpper[j])
+		}
+	}
+	return lower, upper, nil
 }
 
 // difference returns a − b, with zeros where they differ only by rounding.
@@ -163,7 +231,7 @@ func (m mismatch) box(view *mat.Dense) (Box, error) {
 	size, _ := view.Dims()
 	box := Box{Lower: make([]float64, size), Upper: make([]float64, size)}
 	for _, difference := range m.differences {
-		lower, upper, err := imageBounds(linalg.Product(view, difference), m.limits)
+		lower, upper, err := m.bounds(linalg.Product(view, difference))
 		if err != nil {
 			return Box{}, err
 		}
@@ -202,7 +270,7 @@ func (m mismatch) inRangeOf(e mat.Matrix, inverse *mat.Dense, sizes []float64) b
 	return true
 }
 
-// growsWith reports whether the mismatch depends on entry j of (x, u).
+// growsWith reports whether the mismatch depends on entry j of z.
 func (m mismatch) growsWith(j int) bool {
 	hasColumn := func(d *mat.Dense) bool { return !linalg.IsZero(mat.Col(nil, j, d)) }
 	return hasColumn(m.curvature) || slices.ContainsFunc(m.differences, hasColumn)
@@ -210,12 +278,14 @@ func (m mismatch) growsWith(j int) bool {
 
 // unboundedError says why no box covers the mismatch.
 func (p Plant) unboundedError(m mismatch) error {
-	for j, label := range slices.Concat(p.StateLabels, p.InputLabels) {
+	for j, label := range slices.Concat(p.StateLabels, p.InputLabels, p.DisturbanceLabels) {
 		if !math.IsInf(m.reach[j], 1) || !m.growsWith(j) {
 			continue
 		}
 		set := "X"
-		if j >= len(p.StateLabels) {
+		if j >= len(p.StateLabels)+len(p.InputLabels) {
+			set = "measuredDisturbance"
+		} else if j >= len(p.StateLabels) {
 			set = "U"
 		}
 		return fail(ErrAssumption, "the models' mismatch grows with %s, which the limits do not bound, "+

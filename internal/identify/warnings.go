@@ -23,18 +23,24 @@ const (
 	outlier = 5
 )
 
-// periodWarnings compares the log's clock with Ts. The clock may count steps instead, or thousandths or millionths.
-func (l *Log) periodWarnings(ts float64) []string {
-	if ts == 0 || l.Period == 0 {
+// periodWarnings compares a log's clock with Ts. The clock may count steps, the unit of Ts or seconds,
+// or thousandths or millionths of those.
+func (p Plant) periodWarnings(l *Log) []string {
+	if p.Ts == 0 || l.Period == 0 {
 		return nil
 	}
-	for _, period := range []float64{1, ts, 1e3 * ts, 1e6 * ts} {
+	seconds := p.Ts * p.UnitSeconds
+	for _, period := range []float64{1, p.Ts, 1e3 * p.Ts, 1e6 * p.Ts, seconds, 1e3 * seconds, 1e6 * seconds} {
 		if math.Abs(l.Period-period) <= periodTolerance*period {
 			return nil
 		}
 	}
-	return []string{fmt.Sprintf("The rows of %s are %.3g apart, but Ts is %g. "+
-		"Each row was taken as one step; resample the log, or change Ts.", l.Path, l.Period, ts)}
+	ts := fmt.Sprint(p.Ts)
+	if p.UnitSeconds != 1 {
+		ts = fmt.Sprintf("%g %s, or %.6g s", p.Ts, p.TimeUnit, seconds)
+	}
+	return []string{fmt.Sprintf("The rows of %s are %.4g apart, but Ts is %s. "+
+		"Each row was taken as one step; resample the log, or change Ts or its timeUnit.", l.Path, l.Period, ts)}
 }
 
 // noiseWarnings returns the signs that w, one entry of the disturbance at each of the steps, is more than noise
@@ -50,7 +56,7 @@ func noiseWarnings(name string, w []float64, steps []transition) []string {
 	standardError := deviation / math.Sqrt(effectiveCount)
 	if math.Abs(mean) > max(significant*standardError, notableBias*floats.Norm(w, math.Inf(1))) {
 		warnings = append(warnings, fmt.Sprintf("%s has a bias: its mean is %.3g, with a standard deviation of %.3g. "+
-			"Check that the log holds deviations from the model's operating point; "+
+			"Check the problem's operating point and drift, and that the log is in its units; "+
 			"without the bias W could be smaller.", name, mean, deviation))
 	}
 
