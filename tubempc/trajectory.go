@@ -14,6 +14,7 @@ import (
 type Trajectory struct {
 	ctrl  Controller
 	noise string
+	rerun *rerun
 	// heldTo is the problem whose cost and limits the run is measured by.
 	heldTo       Problem
 	limits       []simulation.Limit
@@ -55,6 +56,7 @@ func newTrajectory(ctrl Controller, s Simulation) Trajectory {
 	}
 	t.limits = t.heldTo.simulatedLimits()
 	t.final = slices.Clone(s.Start)
+	t.rerun = newRerun(s)
 
 	n, m := p.Dims()
 	var setpoint, steady, estimate int
