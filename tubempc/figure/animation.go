@@ -38,9 +38,19 @@ func (v View) Frames(run tubempc.Trajectory) ([]*plot.Plot, error) {
 	if err != nil {
 		return nil, err
 	}
+	_, overTime := inPlaceOfPlane(c.Problem())
+	withPlans := overTime && c.Controller().PreviewSteps() > 1 && !c.custom()
+	if withPlans {
+		if _, err := c.Plans(steps...); err != nil { // in one pass, after which the run knows them
+			return nil, err
+		}
+	}
 	frames, routes := make([]*plot.Plot, len(steps)), c.Routes()
 	for i, step := range steps {
-		if dim > 1 && grows(c.sets()) && !c.custom() {
+		if withPlans {
+			v.Plans = []int{step}
+		}
+		if !overTime && grows(c.sets()) && !c.custom() {
 			frames[i], err = v.withRoomFor(highlights, c)
 		} else {
 			frames[i], err = v.Tube(run)
@@ -53,7 +63,21 @@ func (v View) Frames(run tubempc.Trajectory) ([]*plot.Plot, error) {
 		}
 		frames[i].Add(highlights[i].layer())
 	}
+	shareAxes(frames)
 	return frames, nil
+}
+
+// shareAxes gives all frames the ranges that hold each.
+func shareAxes(frames []*plot.Plot) {
+	x, y := emptySpan(linear), emptySpan(linear)
+	for _, p := range frames {
+		x.include(p.X.Min, p.X.Max)
+		y.include(p.Y.Min, p.Y.Max)
+	}
+	for _, p := range frames {
+		p.X.Min, p.X.Max = x.low, x.high
+		p.Y.Min, p.Y.Max = y.low, y.high
+	}
 }
 
 // highlight is what a frame picks out, in the coordinates of the figure of Tube.
@@ -94,15 +118,16 @@ func (v View) withRoomFor(highlights []highlight, run drawnRun) (*plot.Plot, err
 
 func (v View) highlights(run drawnRun, steps []int) ([]highlight, error) {
 	sets, states := run.sets(), run.States()
-	if sets.Tube().Dim() == 1 { // drawn over time
-		spans, err := run.spans(stateSignal.row(sets.Problem(), 0), false)
+	if g, needed := inPlaceOfPlane(sets.Problem()); needed {
+		values := g.values(run.Trajectory)
+		spans, err := run.spans(g, 0)
 		if err != nil {
 			return nil, err
 		}
 		_, _, period := timeAxis(sets.Problem())
 		return collect(steps, func(step int) highlight {
 			t := float64(step) * period
-			return highlight{[][][]float64{{{t, spans[step][0]}, {t, spans[step][1]}}}, []float64{t, states[step][0]}}
+			return highlight{[][][]float64{{{t, spans[step][0]}, {t, spans[step][1]}}}, []float64{t, values[step][0]}}
 		}), nil
 	}
 	if run.custom() {
@@ -118,7 +143,7 @@ func (v View) highlights(run drawnRun, steps []int) ([]highlight, error) {
 	}
 	plans := collect(steps, func(step int) tubempc.Plan { return tubempc.Plan{States: centers[step : step+1]} })
 	if grows(sets) {
-		if plans, err = run.plans(steps...); err != nil {
+		if plans, err = run.Plans(steps...); err != nil {
 			return nil, err
 		}
 	}

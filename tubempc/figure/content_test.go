@@ -115,8 +115,8 @@ func TestOneStateAndARunThatFails(t *testing.T) {
 	planned.wantSet("its band", hull(band...))
 
 	run, _ := tubempc.Simulate(must(p.Controller(tubempc.Exact)), p.Start(), 3, tubempc.RecordedNoise(points{{0}, {9}, {0}}))
-	if run.Status() != tubempc.Stuck || record(t, must(figure.Tube(run))).marks([]float64{2, run.States()[2][0]}) != 2 {
-		t.Errorf("the two strokes of a cross must end this run: %v", run)
+	if run.Status() != tubempc.Stuck || record(t, must(figure.Tube(run))).marks([]float64{2, run.States()[2][0]}) != 4 {
+		t.Errorf("a cross for being stuck and one for the broken limit must end this run: %v", run)
 	}
 }
 

@@ -18,7 +18,11 @@
 // A recovered step has a ring and no tube, and a step whose disturbance lay outside W a tick on the time axis.
 // With V, the estimate is a thin dashed line beside the state.
 //
-// [View] chooses the two states to project on and the labels, and [Chart] the axes for columns of a table.
+// All values are absolute. A hard limit is dark and dashed, and a soft one amber and dotted. Over time, a red cross marks
+// a broken limit and an amber diamond a soft one that was passed, and the legend says by how much. A run with a preview
+// goes on into its last plan, beside the references and bounds ahead.
+//
+// [View] chooses the two states to project on, the labels and the plans, and [Chart] the axes for columns of a table.
 // States, inputs and outputs count from 0. A figure of nothing is an error that wraps tubempc.ErrInvalid, and values
 // that are NaN, or not positive on a logarithmic axis, leave a gap.
 //

@@ -68,7 +68,7 @@ func envelope(g signal, i int, r analysis.MonteCarloResult) (*plot.Plot, error) 
 	if g.name == outputSignal.name {
 		s.setpoint(0, slices.MaxFunc(runs, func(a, b drawnRun) int { return a.steps - b.steps }), i)
 	}
-	return s.withLimits(r.Problem, g.row(r.Problem, i))
+	return s.withLimits(runs, g, i)
 }
 
 // studyRuns returns the runs of a study, each labelled with its controller.

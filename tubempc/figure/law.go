@@ -64,7 +64,7 @@ func alike(a, b [][]float64) bool {
 	return true
 }
 
-// lawSpans is spans for a law, whose sections say nothing of the input.
+// lawSpans is rowSpans for a law, whose sections say nothing of the input.
 func (c drawnRun) lawSpans(row []float64) (spans [][]float64, err error) {
 	n, _ := c.sets().Problem().Dims()
 	centers := c.NominalStates()

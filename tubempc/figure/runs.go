@@ -1,6 +1,7 @@
 package figure
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -16,6 +17,9 @@ type drawnRun struct {
 	tubempc.Trajectory
 	label string
 	steps int
+	// ahead has the steps whose plans are drawn, and reach is the step at which the run or the last of those ends.
+	ahead []int
+	reach int
 }
 
 // divergenceShown is how far a diverging run is followed: to this multiple of the largest x'Px of the starts and the other runs.
@@ -33,39 +37,54 @@ func (v View) drawnRuns(runs []tubempc.Trajectory) ([]drawnRun, error) {
 		return nil, invalid("the view has %d labels for %d runs; give one for each, or none", len(names), len(runs))
 	}
 	names = label.Distinct(names)
-	first := runs[0].Controller().Sets()
-	n, m := first.Problem().Dims()
-	p := signals.Metric(first)
-	sizes := make([][]float64, len(runs))
-	var usual float64
-	for i, run := range runs {
-		if states, inputs := run.Controller().Sets().Problem().Dims(); states != n || inputs != m {
-			return nil, invalid("run %d is of a plant of another size than the first; draw it in a figure of its own", i+1)
-		}
-		sizes[i] = collect(run.States(), func(x []float64) float64 { return linalg.Quadratic(p, x) })
-		for _, steady := range run.SteadyStates() {
-			if size := linalg.Quadratic(p, steady.State); size > usual { // which NaN is not
-				usual = size
-			}
-		}
-		if usual = max(usual, sizes[i][0]); run.Status() != tubempc.Diverged {
-			usual = max(usual, slices.Max(sizes[i]))
-		}
-	}
+	n, m := runs[0].Problem().Dims()
 	list := make([]drawnRun, len(runs))
 	for i, run := range runs {
-		list[i] = drawnRun{run, names[i], run.Len()}
+		if states, inputs := run.Problem().Dims(); states != n || inputs != m {
+			return nil, invalid("run %d is of a plant of another size than the first; draw it in a figure of its own", i+1)
+		}
+		list[i] = drawnRun{Trajectory: run, label: names[i], steps: run.Len(), reach: run.Len()}
 		switch run.Status() {
 		case tubempc.Stuck:
 			list[i].label += fmt.Sprintf(" (stuck at step %d)", run.Len())
 		case tubempc.Diverged:
 			list[i].label += " (diverged)"
-			if beyond := slices.IndexFunc(sizes[i], func(size float64) bool { return !(size <= divergenceShown*usual) }); beyond >= 0 {
-				list[i].steps = beyond
-			}
 		}
 	}
+	if slices.ContainsFunc(list, drawnRun.diverged) {
+		cutDiverged(list)
+	}
 	return list, nil
+}
+
+func (c drawnRun) diverged() bool { return c.Status() == tubempc.Diverged }
+
+// cutDiverged ends each run that diverged where it would begin to set the scale.
+func cutDiverged(runs []drawnRun) {
+	weight := signals.Metric(runs[0].sets())
+	origin := runs[0].Problem().Origin().X
+	sizeOf := func(x []float64) float64 { return linalg.Quadratic(weight, linalg.Minus(x, origin)) }
+	sizes := make([][]float64, len(runs))
+	var usual float64
+	for i, c := range runs {
+		sizes[i] = collect(c.States(), sizeOf)
+		for _, steady := range c.SteadyStates() {
+			if size := sizeOf(steady.State); size > usual { // which NaN is not
+				usual = size
+			}
+		}
+		usual = max(usual, sizes[i][0])
+		if !c.diverged() {
+			usual = max(usual, slices.Max(sizes[i]))
+		}
+	}
+	for i, c := range runs {
+		beyond := slices.IndexFunc(sizes[i], func(size float64) bool { return !(size <= divergenceShown*usual) })
+		if c.diverged() && beyond >= 0 {
+			runs[i].steps = beyond
+			runs[i].reach = beyond
+		}
+	}
 }
 
 func (c drawnRun) sets() tubempc.TubeSets { return c.Controller().Sets() }
@@ -98,8 +117,8 @@ func (s *builder) recovered(series int, c drawnRun, points [][]float64) {
 
 // timeAxis returns the label of the time axis, its kind, and the length of a step on it.
 func timeAxis(p tubempc.Problem) (label string, kind axisKind, period float64) {
-	if ts := p.Spec().Ts; ts != 0 {
-		return "time (s)", linear, ts
+	if spec := p.Spec(); spec.Ts != 0 {
+		return "time (" + cmp.Or(spec.TimeUnit, "s") + ")", linear, spec.Ts
 	}
 	return "step", whole, 1
 }

@@ -21,8 +21,8 @@ type colorScale struct {
 
 const mostBands = 14
 
-// evenScale has bands of one round width. Around zero it diverges, with zero in the middle of a band.
-func evenScale(label string, low, high float64) colorScale {
+// evenScale has bands of one round width. Its colours diverge from the band that holds the neutral value.
+func evenScale(label string, low, high, neutral float64) colorScale {
 	if high-low <= 1e-9*math.Abs(high) { // constant but for rounding
 		size := cmp.Or(math.Abs(high), 1)
 		low, high = low-size, high+size
@@ -31,9 +31,10 @@ func evenScale(label string, low, high float64) colorScale {
 	first, last := int(math.Round(low/step)), int(math.Round(high/step))
 	scale := colorScale{label: label, edges: []float64{(float64(first) - 0.5) * step}}
 	stride := int(roundStep(max(1, float64(last-first)/7)))
+	middle := int(math.Round(neutral / step))
 	for i := first; i <= last; i++ {
 		scale.edges = append(scale.edges, (float64(i)+0.5)*step)
-		scale.colors = append(scale.colors, shade(diverging, 0.5+0.5*float64(i)/float64(max(last, -first))))
+		scale.colors = append(scale.colors, shade(diverging, 0.5+0.5*float64(i-middle)/float64(max(last-middle, middle-first))))
 		if i%stride == 0 {
 			scale.ticks = append(scale.ticks, plot.Tick{Value: float64(i-first) + 0.5, Label: number(float64(i)*step, 10)})
 		}

@@ -11,7 +11,6 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 func disturbed(sets tubempc.TubeSets) bool { return sets.TubeConstruction().Terms() > 0 }
@@ -46,7 +45,7 @@ func (c drawnRun) planned(rows [][]float64, later int) [][]float64 {
 func (c drawnRun) sections() (section geom.Sum, centers [][]float64, err error) {
 	p := c.sets().Problem()
 	n, m := p.Dims()
-	delay, states := p.Spec().Delay, c.NominalStates()
+	delay, states := p.Delay(), c.NominalStates()
 	inputs := c.planned(c.NominalInputs(), delay)
 	for step, v := range inputs {
 		if centers = append(centers, slices.Concat(states[step], v)); !finite(v[0]) {
@@ -57,10 +56,14 @@ func (c drawnRun) sections() (section geom.Sum, centers [][]float64, err error) 
 		section, err = c.sets().Section(0)
 		return section, centers, err
 	}
-	model, ahead := p.Plant(), make([][]float64, len(centers))
+	second, err := c.secondStages(centers)
+	if err != nil {
+		return geom.Sum{}, nil, err
+	}
+	ahead := make([][]float64, len(centers))
 	for step, center := range centers {
 		if ahead[step] = slices.Repeat([]float64{math.NaN()}, n+m); step > 0 {
-			copy(ahead[step], model(centers[step-1][:n], centers[step-1][n:]))
+			copy(ahead[step], second[step-1])
 			copy(ahead[step][n:], center[n:])
 		}
 	}
@@ -70,22 +73,29 @@ func (c drawnRun) sections() (section geom.Sum, centers [][]float64, err error) 
 	return section, ahead, err
 }
 
-// plans returns the plan of each of some steps, in ascending order. A run keeps only their first stages, so its controller is stepped through it again.
-func (c drawnRun) plans(steps ...int) ([]tubempc.Plan, error) {
-	runner, given, err := signals.Replay(c.Trajectory)
-	if err != nil {
-		return nil, err
+// secondStages returns, for each step but the first, where the plan of the step before put the state.
+// centers has the first stage of the plan for each step.
+func (c drawnRun) secondStages(centers [][]float64) ([][]float64, error) {
+	p := c.sets().Problem()
+	n, _ := p.Dims()
+	firsts := centers[:max(len(centers)-1, 0)]
+	model := p.Plant()
+	states := collect(firsts, func(center []float64) []float64 { return model(center[:n], center[n:]) })
+	if p.Spec().Bd == nil {
+		return states, nil
 	}
-	var plans []tubempc.Plan
-	for step := 0; len(plans) < len(steps); step++ {
-		if err := given[step].Step(runner); err != nil {
-			return nil, fmt.Errorf("repeating step %d for its plan: %w", step, err)
-		}
-		if step == steps[len(plans)] {
-			plans = append(plans, runner.Move().Plan)
+	// Only the plans know which d they were made for.
+	var made []int
+	for step, center := range firsts {
+		if linalg.AllFinite(center) {
+			made = append(made, step-p.Delay())
 		}
 	}
-	return plans, nil
+	plans, err := c.Plans(made...)
+	for j, plan := range plans {
+		states[made[j]+p.Delay()] = plan.States[1][:n]
+	}
+	return states, err
 }
 
 // stages returns the section of each of the first stages of a plan. Those of a rigid tube are one.

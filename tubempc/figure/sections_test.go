@@ -35,7 +35,7 @@ func TestBandsHoldTheirSignals(t *testing.T) {
 			run, err := tubempc.Simulate(ctrl, p.Start(), 12, tubempc.VertexNoise(combination))
 			check(err)
 			for _, g := range []signal{stateSignal, inputSignal, outputSignal} {
-				spans, err := drawnRun{run, "", run.Len()}.spans(g.row(p, 0), g.given)
+				spans, err := drawnRun{Trajectory: run, steps: run.Len()}.spans(g, 0)
 				check(err)
 				for step, span := range spans {
 					const rounding = 1e-7

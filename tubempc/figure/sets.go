@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/plot"
 
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
@@ -37,27 +38,37 @@ func Growth(sets tubempc.TubeSets) (*plot.Plot, error) { return View{}.Growth(se
 // Tightening draws X, X ⊖ Z, X_T and Z. With Y or XU, the first two are the states for which some input keeps all limits.
 func Tightening(sets tubempc.TubeSets) (*plot.Plot, error) { return View{}.Tightening(sets) }
 
-// Terminal draws X_T and some of the iterates that shrink to it, where the last input and the steady state are zero.
+// Terminal draws X_T and some of the iterates that shrink to it, where the last input and the steady state
+// are those of the problem's Origin.
 func Terminal(sets tubempc.TubeSets) (*plot.Plot, error) { return View{}.Terminal(sets) }
 
 // Sets is the function Sets in this view.
-func (v View) Sets(sets ...NamedSet) (*plot.Plot, error) { return v.overlay("", nil, sets) }
+func (v View) Sets(sets ...NamedSet) (*plot.Plot, error) {
+	return v.overlay("", tubempc.Problem{}, sets)
+}
 
 // Growth is the function Growth in this view.
 func (v View) Growth(sets tubempc.TubeSets) (*plot.Plot, error) {
 	p, z := sets.Problem(), sets.TubeConstruction()
 	n, _ := p.Dims()
-	list := []NamedSet{Named("Z", sets.Tube())}
+	var list []NamedSet
 	var err error
 	add := func(label string, set geom.Sum, setErr error) {
 		if err = cmp.Or(err, setErr); err == nil && set.Dim() > n { // with rates, the last input follows the state
 			set, err = set.Image(linalg.Padded(linalg.Identity(n), n, set.Dim()))
 		}
+		if err == nil {
+			set, err = set.Translate(p.Origin().X)
+		}
 		list = append(list, Named(label, set))
 	}
-	if p.Spec().Delay > 0 || p.Measurement() != nil {
+	if n == 0 {
+		return nil, emptyError("sets")
+	}
+	add(tubeLabel(p), sets.Tube(), nil)
+	if p.Delay() > 0 || p.Measurement() != nil {
 		list[0].label = "Z with the error of predicting or estimating x"
-		add("Z", z.Set(), nil)
+		add(tubeLabel(p), z.Set(), nil)
 	}
 	for _, terms := range slices.Backward(subsample(z.Terms() - 1)) {
 		partial, err := z.Partial(terms)
@@ -66,12 +77,19 @@ func (v View) Growth(sets tubempc.TubeSets) (*plot.Plot, error) {
 	if err != nil {
 		return nil, err
 	}
-	return v.overlay(fmt.Sprintf("Z, of %d terms, and the sums of its first s", z.Terms()), p.StateLabels(), list)
+	return v.overlay(fmt.Sprintf("Z, of %d terms, and the sums of its first s", z.Terms()), p, list)
 }
 
 // Tightening is the function Tightening in this view.
 func (v View) Tightening(sets tubempc.TubeSets) (*plot.Plot, error) {
 	p := sets.Problem()
+	if sets.Tube().Dim() == 0 {
+		return nil, emptyError("sets")
+	}
+	tube, err := sets.Tube().Translate(p.Origin().X)
+	if err != nil {
+		return nil, err
+	}
 	var list []NamedSet
 	if signals.Mixed(p) {
 		allowed, tightened, err := signals.States(sets)
@@ -82,10 +100,22 @@ func (v View) Tightening(sets tubempc.TubeSets) (*plot.Plot, error) {
 	} else if x := p.Spec().X; x.Dim() != 0 {
 		list = []NamedSet{Named("X", x), Named("X ⊖ Z", sets.States())}
 	}
+	softOnState := func(l tubempc.Limit) bool { return l.Soft > 0 && l.Set != formulate.RateSet }
+	if list != nil && slices.ContainsFunc(sets.Limits(), softOnState) {
+		list[0].label += " (with the soft limits)"
+	}
 	if !p.Spec().NoTerminal {
 		list = append(list, Named(terminalLabel(sets), sets.Terminal()))
 	}
-	return v.overlay("The limits, tightened by the tube", p.StateLabels(), append(list, Named("Z", sets.Tube())))
+	return v.overlay("The limits, tightened by the tube", p, append(list, Named(tubeLabel(p), tube)))
+}
+
+// tubeLabel names Z, which is a set of deviations and is drawn about the state of the problem's Origin.
+func tubeLabel(p tubempc.Problem) string {
+	if linalg.IsZero(p.Origin().X) {
+		return "Z"
+	}
+	return "Z about the steady state"
 }
 
 // Terminal is the function Terminal in this view.
@@ -94,7 +124,7 @@ func (v View) Terminal(sets tubempc.TubeSets) (*plot.Plot, error) {
 	if spec := p.Spec(); spec.NoTerminal {
 		return nil, invalid("the problem has no terminal set to draw")
 	} else if spec.Terminal.Dim() != 0 {
-		return v.overlay("The terminal set, as given", p.StateLabels(), []NamedSet{Named(terminalLabel(sets), sets.Terminal())})
+		return v.overlay("The terminal set, as given", p, []NamedSet{Named(terminalLabel(sets), sets.Terminal())})
 	}
 	n, _ := p.Dims()
 	var list []NamedSet
@@ -103,13 +133,16 @@ func (v View) Terminal(sets tubempc.TubeSets) (*plot.Plot, error) {
 		if err == nil {
 			iterate, err = firstCoordinates(iterate, n)
 		}
+		if origin := p.Origin().X; err == nil && !linalg.IsZero(origin) {
+			iterate, err = iterate.Translate(origin)
+		}
 		if err != nil {
 			return nil, err
 		}
 		list = append(list, Named(fmt.Sprint("k = ", count-1), iterate))
 	}
 	list = append(list, Named(fmt.Sprintf("%s (k = %d)", terminalLabel(sets), construction.Steps()), sets.Terminal()))
-	return v.overlay("States that keep the limits for k steps", p.StateLabels(), list)
+	return v.overlay("States that keep the limits for k steps", p, list)
 }
 
 // firstCoordinates returns the part of a set around the origin in which all coordinates after the first n are zero.
@@ -139,7 +172,8 @@ func setStyle(series, count int) style {
 	return style{fill: faded(colorOf(series), min(0.14, 0.24/float64(count))), line: seriesStyle(series).line}
 }
 
-func (v View) overlay(title string, labels []string, sets []NamedSet) (*plot.Plot, error) {
+// overlay draws sets of the states of a problem, which may be the zero value.
+func (v View) overlay(title string, p tubempc.Problem, sets []NamedSet) (*plot.Plot, error) {
 	absent := func(s NamedSet) bool {
 		value := reflect.ValueOf(s.set)
 		return s.set == nil || value.Kind() == reflect.Pointer && value.IsNil() || s.set.Dim() == 0
@@ -154,6 +188,11 @@ func (v View) overlay(title string, labels []string, sets []NamedSet) (*plot.Plo
 	v, err := v.in(dim)
 	if err != nil {
 		return nil, err
+	}
+	labels := p.StateLabels()
+	var anchor [2]float64
+	if origin := p.Origin().X; len(origin) == dim {
+		anchor = [2]float64(v.point(append(origin, 0)))
 	}
 	for i := len(labels); i < dim; i++ {
 		labels = append(labels, fmt.Sprint("x", i+1))
@@ -170,6 +209,7 @@ func (v View) overlay(title string, labels []string, sets []NamedSet) (*plot.Plo
 		if err != nil {
 			return nil, fmt.Errorf("projecting %q: %w", named.label, err)
 		}
+		set.anchor = anchor
 		if set.empty() {
 			named.label += " (empty)"
 		}
@@ -179,7 +219,7 @@ func (v View) overlay(title string, labels []string, sets []NamedSet) (*plot.Plo
 	}
 	if unbounded { // show that it goes on
 		const more = 0.2
-		s.fit([]float64{0, 0})
+		s.fit(anchor[:])
 		size := max(s.x.high-s.x.low, s.y.high-s.y.low)
 		for _, axis := range []*span{&s.x, &s.y} {
 			room := more * (axis.high - axis.low)

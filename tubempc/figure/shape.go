@@ -2,7 +2,6 @@ package figure
 
 import (
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 // View sets what a figure of runs or sets shows. Its zero value is what the functions of the same names use.
@@ -22,6 +20,9 @@ type View struct {
 	X, Y int
 	// Labels name the runs, in place of their controllers' methods and settings.
 	Labels []string
+	// Plans are the steps whose plans a figure over time draws ahead. By default that is the last step of a run whose
+	// controller has a preview. An empty list that is not nil draws none.
+	Plans []int
 }
 
 // in returns the view with its plane checked for a space of two or more dimensions.
@@ -47,6 +48,21 @@ type shape struct {
 	outline   [][]float64
 	unbounded bool
 	rows      [][3]float64
+	// anchor is the point from which an unbounded shape is looked at.
+	anchor [2]float64
+}
+
+// movedBy returns a shape of deviations from a point in absolute units.
+func (s shape) movedBy(point []float64) shape {
+	if s.outline != nil {
+		s.outline = moved(s.outline, point)
+	}
+	s.rows = slices.Clone(s.rows)
+	for i, row := range s.rows {
+		s.rows[i][2] += row[0]*point[0] + row[1]*point[1]
+	}
+	s.anchor = [2]float64{s.anchor[0] + point[0], s.anchor[1] + point[1]}
+	return s
 }
 
 const (
@@ -153,12 +169,13 @@ func (s shape) plus(other [][]float64) (shape, error) {
 func (s shape) empty() bool { return !s.unbounded && s.outline == nil }
 
 // keyPoints returns the points that a figure should hold to show the shape: its
-// corners, or if it is unbounded the point of each side that is nearest to the origin.
+// corners, or if it is unbounded the point of each side that is nearest to its anchor.
 func (s shape) keyPoints() [][]float64 {
 	points := slices.Clone(s.outline)
+	x, y := s.anchor[0], s.anchor[1]
 	for _, row := range s.rows {
-		scale := row[2] / (row[0]*row[0] + row[1]*row[1])
-		points = append(points, []float64{scale * row[0], scale * row[1]})
+		scale := (row[2] - row[0]*x - row[1]*y) / (row[0]*row[0] + row[1]*row[1])
+		points = append(points, []float64{x + scale*row[0], y + scale*row[1]})
 	}
 	return points
 }
@@ -188,45 +205,4 @@ func (p dataCanvas) corners(s shape) [][]float64 {
 func (s *builder) shape(label string, look style, set shape) {
 	s.name(label, look)
 	s.add(func(p dataCanvas) { p.polygon(look, p.corners(set)) })
-}
-
-var (
-	limitLine = thin(ink, 4, 2)
-	forbidden = style{fill: faded(ink, 0.09), line: limitLine}
-)
-
-// limits shades the states that break a limit whatever the input, and returns the others.
-func (s *builder) limits(v View, p tubempc.Problem) (_ shape, err error) {
-	set, label := p.Spec().X, "outside X"
-	if signals.Mixed(p) {
-		label = "outside the limits"
-		if set, err = signals.Allowed(p); err != nil {
-			return shape{}, err
-		}
-	}
-	if set.Dim() == 0 {
-		return shape{unbounded: true}, nil
-	}
-	allowed, err := v.project(set)
-	if err != nil {
-		return shape{}, fmt.Errorf("projecting the limits: %w", err)
-	}
-	if len(allowed.keyPoints()) == 0 {
-		return allowed, nil
-	}
-	s.name(label, forbidden)
-	s.add(func(p dataCanvas) {
-		// Each side of X in turn takes its part of what is left, so that no part is shaded twice.
-		inside, left := p.corners(allowed), p.clipBox()
-		for i, from := range inside {
-			to := inside[(i+1)%len(inside)]
-			a, b := to[1]-from[1], from[0]-to[0]
-			if c := a*from[0] + b*from[1]; a != 0 || b != 0 {
-				p.polygon(style{fill: forbidden.fill}, polygon.Cut(left, -a, -b, -c))
-				left = polygon.Cut(left, a, b, c)
-			}
-		}
-		p.polygon(forbidden.lineOnly(), inside)
-	})
-	return allowed, nil
 }

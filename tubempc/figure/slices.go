@@ -127,7 +127,10 @@ func Law(r analysis.LawResult, i int) (*plot.Plot, error) {
 		}
 		return p.Input[i]
 	}
-	return heatMap(r, "Control law", labels[i], value, evenScale)
+	scale := func(label string, low, high float64) colorScale {
+		return evenScale(label, low, high, r.Problem.Origin().U[i])
+	}
+	return heatMap(r, "Control law", labels[i], value, scale)
 }
 
 // Value draws the optimal cost V over the feasible set.

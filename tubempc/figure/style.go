@@ -118,3 +118,19 @@ var (
 func ringStyle(c color.NRGBA) style {
 	return style{glyph: draw.GlyphStyle{Color: c, Radius: 4.5, Shape: draw.RingGlyph{}}}
 }
+
+// A hard limit is dark and dashed, and a soft one amber and dotted.
+var (
+	limitLine    = thin(ink, 4, 2)
+	tightestLine = thin(grey(0x77), 6, 2, 1.2, 2)
+	forbidden    = style{fill: faded(ink, 0.09), line: limitLine}
+
+	amber       = rgb(0xb87800)
+	softStyle   = style{fill: faded(palette[4], 0.13), line: draw.LineStyle{Color: amber, Width: 1.1, Dashes: dashes[2]}}
+	passedStyle = style{line: thin(amber), glyph: draw.GlyphStyle{Color: amber, Radius: 1.6, Shape: diamond{}}}
+
+	red         = rgb(0xc00000)
+	brokenStyle = style{line: thin(red), glyph: draw.GlyphStyle{Color: red, Radius: 2.2, Shape: cross{}}}
+
+	scenarioStyle = style{line: draw.LineStyle{Color: palette[2], Width: 1.3}}
+)

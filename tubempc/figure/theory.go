@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot"
 
 	"github.com/tubempc/tubempc/geom"
+	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/analysis"
 )
@@ -115,7 +116,12 @@ func Rate(r analysis.ConvergenceResult) (*plot.Plot, error) {
 	if len(r.Curves) == 0 {
 		return nil, emptyError("curves")
 	}
-	label, symbol, kind, abscissa := "length of the start x₀", "x₀", linear, func(c analysis.Curve) float64 { return floats.Norm(c.Start, 2) }
+	label, symbol, kind := "length of the start x₀", "x₀", linear
+	abscissa := func(c analysis.Curve) float64 { return floats.Norm(c.Start, 2) }
+	if origin := r.Problem.Origin().X; !linalg.IsZero(origin) {
+		label = "distance of the start x₀ from the steady state"
+		abscissa = func(c analysis.Curve) float64 { return floats.Distance(c.Start, origin, 2) }
+	}
 	if first := r.Curves[0]; slices.ContainsFunc(r.Curves, func(c analysis.Curve) bool { return c.Rho != first.Rho }) {
 		label, symbol, kind, abscissa = "proximal weight ρ", "ρ", logarithmic, func(c analysis.Curve) float64 { return c.Rho }
 	} else if slices.ContainsFunc(r.Curves, func(c analysis.Curve) bool { return c.Horizon != first.Horizon }) {
@@ -183,12 +189,17 @@ func Invariance(r analysis.InvarianceResult) (*plot.Plot, error) {
 		if x.Dim() == 0 {
 			x = geom.Universe(n)
 		}
-		return View{}.overlay("Assumption 4 holds", r.Problem.StateLabels(), []NamedSet{Named("X, which is robust control invariant", x)})
+		return View{}.overlay("Assumption 4 holds", r.Problem, []NamedSet{Named("X, which is robust control invariant", x)})
 	}
 	if n == 1 {
 		s := newBuilder("Assumption 4 does not hold", "step", r.Problem.StateLabels()[0], whole, linear)
 		s.violation([]float64{0, r.Witness[0]}, []float64{1, r.Next[0]})
-		return s.withBounds(x, []float64{1})
+		b, err := widestBounds(r.Problem, stateSignal, 0)
+		if err != nil {
+			return nil, err
+		}
+		s.bounds(b, 2, clock{period: 1})
+		return s.finish()
 	}
 	v, err := violationView(r)
 	if err != nil {
@@ -199,7 +210,7 @@ func Invariance(r analysis.InvarianceResult) (*plot.Plot, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.fit(append(allowed.keyPoints(), []float64{0, 0})...)
+	s.fit(append(allowed.keyPoints(), v.point(r.Problem.Origin().X))...)
 	s.violation(v.point(r.Witness), v.point(r.Next))
 	return s.finish()
 }
@@ -223,16 +234,19 @@ func violationView(r analysis.InvarianceResult) (View, error) {
 	if err != nil || len(normals) == 0 {
 		return View{Y: 1}, err
 	}
+	origin := r.Problem.Origin().X
+	witness, next := linalg.Minus(r.Witness, origin), linalg.Minus(r.Next, origin)
 	for i, normal := range normals {
-		offsets[i] = (floats.Dot(normal, r.Next) - offsets[i]) / cmp.Or(math.Abs(offsets[i]), floats.Norm(normal, 2))
+		offsets[i] -= floats.Dot(normal, origin)
+		offsets[i] = (floats.Dot(normal, next) - offsets[i]) / cmp.Or(math.Abs(offsets[i]), floats.Norm(normal, 2))
 	}
 	// The weights are terms of the limit, so that units cancel.
 	normal := normals[floats.MaxIdx(offsets)]
-	weights := collect(floats.MulTo(make([]float64, len(normal)), normal, r.Next), math.Abs)
+	weights := collect(floats.MulTo(make([]float64, len(normal)), normal, next), math.Abs)
 	broken := floats.MaxIdx(weights)
 	a, _ := r.Problem.Dynamics()
 	for j := range weights {
-		weights[j] += math.Abs(normal[broken] * a.At(broken, j) * r.Witness[j])
+		weights[j] += math.Abs(normal[broken] * a.At(broken, j) * witness[j])
 	}
 	weights[broken] = -1
 	return View{X: min(broken, floats.MaxIdx(weights)), Y: max(broken, floats.MaxIdx(weights))}, nil

@@ -1,19 +1,16 @@
 package figure
 
 import (
-	"math"
 	"slices"
-	"strings"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 // State draws state i over time, with the band that its tube spans, its limits, and with V its estimate.
@@ -23,7 +20,8 @@ func State(i int, runs ...tubempc.Trajectory) (*plot.Plot, error) { return View{
 // Input draws input i over time, as it is given, with the band v₀ ⊕ KZ and its limits.
 func Input(i int, runs ...tubempc.Trajectory) (*plot.Plot, error) { return View{}.Input(i, runs...) }
 
-// Output draws output i over time, with its setpoint, the band that its tube spans, and the limits on it: its own, and what the others imply.
+// Output draws output i over time, with its setpoint or reference, the band that its tube spans, and the limits on it:
+// its own, and what the others imply.
 func Output(i int, runs ...tubempc.Trajectory) (*plot.Plot, error) { return View{}.Output(i, runs...) }
 
 // InputRate draws the change uₖ − uₖ₋₁ of input i over time, with its limits.
@@ -51,59 +49,22 @@ func (v View) InputRate(i int, runs ...tubempc.Trajectory) (*plot.Plot, error) {
 	return v.signal(rateSignal, i, runs)
 }
 
-// signal is a vector that a run has at each step.
-type signal struct {
-	name   string
-	labels func(tubempc.Problem) []string
-	values func(tubempc.Trajectory) [][]float64
-	// row returns entry i as a row on the stacked (x, u). It is nil for a rate, which is none.
-	row func(p tubempc.Problem, i int) []float64
-	// held says that a value lasts for its step, and given that a delay does not hold it back.
-	held, given bool
-	// beside draws what goes with entry i of a run.
-	beside func(s *builder, series int, c drawnRun, i int)
-}
-
-var (
-	stateSignal = signal{name: "state", labels: tubempc.Problem.StateLabels, values: tubempc.Trajectory.States, beside: (*builder).estimate,
-		row: func(p tubempc.Problem, i int) []float64 {
-			n, m := p.Dims()
-			return linalg.Axis(n+m, i, 1)
-		}}
-	inputSignal = signal{name: "input", labels: tubempc.Problem.InputLabels, values: tubempc.Trajectory.Inputs, held: true, given: true,
-		row: func(p tubempc.Problem, i int) []float64 {
-			n, m := p.Dims()
-			return linalg.Axis(n+m, n+i, 1)
-		}}
-	outputSignal = signal{name: "output", labels: tubempc.Problem.OutputLabels, values: tubempc.Trajectory.Outputs, beside: (*builder).setpoint,
-		row: func(p tubempc.Problem, i int) []float64 {
-			c, d := p.Outputs()
-			return append(mat.Row(nil, i, c), mat.Row(nil, i, d)...)
-		}}
-	rateSignal = signal{name: "input", values: tubempc.Trajectory.Rates, held: true, given: true,
-		labels: func(p tubempc.Problem) []string {
-			return collect(p.InputLabels(), func(label string) string { return "change in " + label })
-		}}
-)
-
 func (v View) signal(g signal, i int, runs []tubempc.Trajectory) (*plot.Plot, error) {
-	drawnRuns, err := v.drawnRuns(runs)
+	drawnRuns, err := v.runsWithPlans(runs)
 	if err != nil {
 		return nil, err
 	}
-	p := drawnRuns[0].sets().Problem()
-	for _, c := range drawnRuns {
-		if count := len(g.labels(c.sets().Problem())); i < 0 || i >= count {
-			return nil, invalid("there is no %s %d; give one from 0 to %d", g.name, i, count-1)
-		}
+	if err := checkEntry(g.name, g.labels, i, drawnRuns); err != nil {
+		return nil, err
 	}
+	p := drawnRuns[0].sets().Problem()
 	timeLabel, kind, period := timeAxis(p)
 	s := newBuilder("", timeLabel, g.labels(p)[i], kind, linear)
 	for series, c := range drawnRuns {
-		if g.row == nil {
+		if g.rate {
 			break
 		}
-		spans, err := c.spans(g.row(c.sets().Problem(), i), g.given)
+		spans, err := c.spans(g, i)
 		if err != nil {
 			return nil, err
 		}
@@ -115,18 +76,30 @@ func (v View) signal(g signal, i int, runs []tubempc.Trajectory) (*plot.Plot, er
 		s.path(series, c, seriesStyle(series).lineOnly(), overTime(c.shown(g), i, 0, period, g.held))
 	}
 	for series, c := range drawnRuns {
+		if err := s.plansAhead(series, c, g, i, period); err != nil {
+			return nil, err
+		}
 		if g.beside != nil {
 			g.beside(s, series, c, i)
 		}
 		s.recovered(series, c, overTime(g.values(c.Trajectory), i, 0, period, false))
-		s.outside(series, c, period)
+		s.ticks("disturbance outside W", series, c.Outside(), period)
 	}
 	s.legend = append(s.legend, bands...)
-	if g.row == nil {
-		_, m := p.Dims()
-		return s.withBounds(p.Spec().DU, linalg.Axis(m, i, 1))
+	return s.withLimits(drawnRuns, g, i)
+}
+
+// checkEntry checks that every run has entry i of a signal.
+func checkEntry(name string, labels func(tubempc.Problem) []string, i int, runs []drawnRun) error {
+	for _, c := range runs {
+		switch count := len(labels(c.sets().Problem())); {
+		case count == 0:
+			return invalid("the problem has no %s to draw", name)
+		case i < 0 || i >= count:
+			return invalid("there is no %s %d; give one from 0 to %d", name, i, count-1)
+		}
 	}
-	return s.withLimits(p, g.row(p, i))
+	return nil
 }
 
 // shown returns a signal's values over the steps that are drawn.
@@ -135,14 +108,14 @@ func (c drawnRun) shown(g signal) [][]float64 {
 	return values[:len(values)-(c.Len()-c.steps)]
 }
 
-// outside puts a tick on the time axis at each step whose disturbance lay outside W.
-func (s *builder) outside(series int, c drawnRun, period float64) {
+// ticks marks some steps on the time axis.
+func (s *builder) ticks(label string, series int, steps []int, period float64) {
 	const tickShare = 0.03 // of the figure's height
-	steps, look := c.Outside(), style{glyph: draw.GlyphStyle{Color: colorOf(series), Radius: 3, Shape: tick{}}}
+	look := style{glyph: draw.GlyphStyle{Color: colorOf(series), Radius: 3, Shape: tick{}}}
 	if len(steps) == 0 {
 		return
 	}
-	s.name("disturbance outside W", look)
+	s.name(label, look)
 	s.add(func(p dataCanvas) {
 		y := p.plot.Y.Min + tickShare*(p.plot.Y.Max-p.plot.Y.Min)*(float64(series)+0.5)
 		p.series(look, collect(steps, func(step int) []float64 { return []float64{float64(step) * period, y} }))
@@ -165,23 +138,21 @@ func (s *builder) estimate(series int, c drawnRun, i int) {
 	}
 }
 
-func (s *builder) setpoint(series int, c drawnRun, i int) {
-	if setpoints := c.Setpoints(); len(setpoints) > 0 {
-		_, _, period := timeAxis(c.sets().Problem())
-		s.name("setpoint", setpointStyle)
-		s.series("", setpointStyle, overTime(setpoints[:c.steps], i, 0, period, true)...)
-	}
-}
-
 // bandOpacity lets a few bands show through each other.
 const bandOpacity = 0.17
 
 // band shades from the first to the second entry of each step's span. One that is NaN leaves a gap.
 func (s *builder) band(label string, series int, spans [][]float64, period float64, hold bool) {
+	s.bandFrom(0, label, style{fill: faded(colorOf(series), bandOpacity)}, spans, period, hold)
+}
+
+// bandFrom is band for spans that begin at a later step.
+func (s *builder) bandFrom(first int, label string, look style, spans [][]float64, period float64, hold bool) {
 	if !slices.ContainsFunc(spans, func(span []float64) bool { return span[0] < span[1] }) {
 		return
 	}
-	lower, upper := overTime(spans, 0, 0, period, hold), overTime(spans, 1, 0, period, hold)
+	lower := later(overTime(spans, 0, 0, period, hold), float64(first)*period)
+	upper := later(overTime(spans, 1, 0, period, hold), float64(first)*period)
 	for len(lower) > 0 {
 		end := slices.IndexFunc(lower, func(point []float64) bool { return !finite(point[1]) })
 		if end < 0 {
@@ -191,7 +162,7 @@ func (s *builder) band(label string, series int, spans [][]float64, period float
 			slices.Reverse(upper[:end])
 			outline := slices.Concat(lower[:end], upper[:end])
 			s.fit(outline...)
-			s.shape(label, style{fill: faded(colorOf(series), bandOpacity)}, shape{outline: outline})
+			s.shape(label, look, shape{outline: outline})
 		}
 		lower, upper = lower[max(end, 1):], upper[max(end, 1):]
 	}
@@ -207,8 +178,19 @@ func extent(set geom.Set, row []float64) ([]float64, error) {
 	return []float64{0 - lower, upper}, err
 }
 
-// spans returns, for each step, the range that the tube gives row·(x, u). Here u is the input that acts, or else the one that is given.
-func (c drawnRun) spans(row []float64, given bool) ([][]float64, error) {
+// spans returns, for each step, the range that the tube gives entry i of a signal.
+func (c drawnRun) spans(g signal, i int) ([][]float64, error) {
+	t, row := timelineOf(c.Problem()), g.row(c.Problem(), i)
+	spans, err := c.rowSpans(row, g.given)
+	for step, span := range spans {
+		floats.AddConst(g.level(t, i, step)-floats.Dot(row, t.origin), span)
+	}
+	return spans, err
+}
+
+// rowSpans returns, for each step, the range that the tube gives row·(x, u).
+// Here u is the input that acts, or else the one that is given.
+func (c drawnRun) rowSpans(row []float64, given bool) ([][]float64, error) {
 	if c.custom() {
 		return c.lawSpans(row)
 	}
@@ -233,34 +215,29 @@ func (c drawnRun) spans(row []float64, given bool) ([][]float64, error) {
 	}), nil
 }
 
-// withLimits is withBounds for row·(x, u) under all limits on a state and its input.
-func (s *builder) withLimits(p tubempc.Problem, row []float64) (*plot.Plot, error) {
-	allowed, err := signals.Allowed(p)
-	if err != nil {
-		return nil, err
+// withLimits finishes a figure of runs with the bounds of an entry of a signal, and with where the runs passed them.
+func (s *builder) withLimits(runs []drawnRun, g signal, i int) (*plot.Plot, error) {
+	_, _, period := timeAxis(runs[0].Problem())
+	time := clock{period: period, held: g.held}
+	steps := lastStep(runs)
+	if !g.held {
+		steps++ // for the last state
 	}
-	return s.withBounds(allowed, row)
-}
-
-// withBounds finishes a figure with lines at the bounds of row·x over a set. The legend
-// gives their values, as one that is far from the data stays out of view.
-func (s *builder) withBounds(set geom.Polyhedron, row []float64) (*plot.Plot, error) {
-	if set.Dim() == 0 {
-		return s.finish()
+	each := make([]bounds, len(runs))
+	for series, c := range runs {
+		sameProblem := func(other drawnRun) bool { return parts.Of(other.Problem()) == parts.Of(c.Problem()) }
+		if earlier := slices.IndexFunc(runs[:series], sameProblem); earlier >= 0 {
+			each[series] = each[earlier]
+			continue
+		}
+		var err error
+		if each[series], err = boundsOf(c.Problem(), g, i, steps); err != nil {
+			return nil, err
+		}
+		if !slices.ContainsFunc(each[:series], each[series].same) {
+			s.bounds(each[series], steps, time)
+		}
 	}
-	bounds, err := extent(set, row)
-	if err != nil {
-		return nil, err
-	}
-	bounds = slices.DeleteFunc(bounds, func(v float64) bool { return math.IsInf(v, 0) })
-	label := "limit at "
-	if len(bounds) == 2 {
-		label = "limits at "
-	}
-	label += strings.Join(collect(bounds, func(v float64) string { return number(v, 4) }), " and ")
-	for _, bound := range bounds {
-		s.horizontal(label, limitLine, bound)
-	}
-	s.y.includeNear(1, bounds...)
+	s.pastBounds(runs, g, i, each, time)
 	return s.finish()
 }

@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/plot"
 
 	"github.com/tubempc/tubempc/internal/linalg"
@@ -15,7 +15,7 @@ import (
 )
 
 // Tube draws closed loops in the plane of the first two states, as in the paper's first figure: the start, the states, the
-// tube q₀ ⊕ Z of each step, X_T, X_T ⊕ Z and the limits. For a plant with one state it is State.
+// tube q₀ ⊕ Z of each step, X_T, X_T ⊕ Z and the limits. For a plant with one state it is State, and for transfer functions Output.
 // Of a growing tube it draws the sections of the first plan. With setpoints, their steady states stand in place of X_T.
 // Of a tubempc.Law it draws the sections that the law reports, and no X_T.
 func Tube(runs ...tubempc.Trajectory) (*plot.Plot, error) { return View{}.Tube(runs...) }
@@ -35,8 +35,8 @@ func (v View) Tube(runs ...tubempc.Trajectory) (*plot.Plot, error) {
 	if v, err = v.in(dim); err != nil {
 		return nil, err
 	}
-	if dim == 1 {
-		return v.State(0, runs...)
+	if g, needed := inPlaceOfPlane(drawnRuns[0].Problem()); needed {
+		return v.signal(g, 0, runs)
 	}
 	s, err := v.closedLoop(drawnRuns, func(s *builder, series int, c drawnRun) error {
 		if c.custom() {
@@ -52,7 +52,7 @@ func (v View) Tube(runs ...tubempc.Trajectory) (*plot.Plot, error) {
 		if c.steps == 0 || c.Routes()[0] == tubempc.Recovered {
 			return nil
 		}
-		plans, err := c.plans(0)
+		plans, err := c.Plans(0)
 		if err != nil {
 			return err
 		}
@@ -72,7 +72,7 @@ func (v View) closedLoop(runs []drawnRun, tube func(s *builder, series int, c dr
 		horizon = noTerminalSet
 	}
 	s := v.builder("Closed loop", sets.Problem())
-	return s, s.onSets(v, sets, horizon, func() error {
+	return s, s.onSets(v, sets, first.Problem(), horizon, func() error {
 		tubes := len(s.legend)
 		for i, c := range runs {
 			if err := tube(s, i, c); err != nil {
@@ -85,6 +85,9 @@ func (v View) closedLoop(runs []drawnRun, tube func(s *builder, series int, c dr
 			s.path(i, c, pathStyle(i), collect(c.States()[:c.steps+1], v.point))
 		}
 		for i, c := range runs {
+			if reference := v.reference(c); reference != nil {
+				s.series("reference", setpointStyle, reference...)
+			}
 			if estimates := c.Estimates(); len(estimates) > 0 {
 				s.companion("estimate", i, estimateStyle, collect(estimates[:c.steps], v.point))
 			}
@@ -101,11 +104,42 @@ func (v View) closedLoop(runs []drawnRun, tube func(s *builder, series int, c dr
 	})
 }
 
+// reference returns the path that a run's scenario asks of the two states, or nil unless each is an output with one.
+func (v View) reference(c drawnRun) [][]float64 {
+	p, setpoints := c.Problem(), c.Setpoints()
+	scenario, origin := p.Scenario(), p.Origin()
+	x, y := -1, -1
+	for i := range origin.Y {
+		is := func(state int) bool {
+			return slices.Equal(outputSignal.row(p, i), stateSignal.row(p, state)) && origin.Y[i] == origin.X[state]
+		}
+		switch {
+		case scenario[fmt.Sprint("r", i+1)] == nil || p.Spec().Dd != nil:
+		case is(v.X):
+			x = i
+		case is(v.Y):
+			y = i
+		}
+	}
+	if x < 0 || y < 0 {
+		return nil
+	}
+	return collect(setpoints[:c.steps], View{X: x, Y: y}.point)
+}
+
 // finalSteadyStates returns the steady state that the last plan for each setpoint leads to.
+// A run that follows the references of a scenario is not meant to rest, and has none.
 func (c drawnRun) finalSteadyStates() (states [][]float64) {
+	scenario := c.Problem().Scenario()
+	for i := range c.Problem().OutputLabels() {
+		if scenario[fmt.Sprint("r", i+1)] != nil {
+			return nil
+		}
+	}
 	setpoints := c.Setpoints()
+	changes := func(step int) bool { return !slices.EqualFunc(setpoints[step], setpoints[step+1], nearlyEqual) }
 	for step, steady := range c.SteadyStates() {
-		if step+1 == c.steps || step < c.steps && !slices.Equal(setpoints[step], setpoints[step+1]) {
+		if step+1 == c.steps || step < c.steps && changes(step) {
 			states = append(states, steady.State)
 		}
 	}
@@ -122,15 +156,15 @@ func (v View) Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error)
 		return nil, err
 	}
 	states := linalg.CloneRows(plan.States)
-	if sets.Tube().Dim() == 1 {
-		return planOverStages(sets, states)
+	if g, needed := inPlaceOfPlane(sets.Problem()); needed {
+		return planOverStages(sets, g, plan)
 	}
 	s := v.builder("Plan", sets.Problem())
 	label := "q ⊕ Z"
 	if grows(sets) {
 		label = "growing tube"
 	}
-	err = s.onSets(v, sets, len(plan.Inputs), func() error {
+	err = s.onSets(v, sets, sets.Problem(), len(plan.Inputs), func() error {
 		s.name("nominal state q", pathStyle(0))
 		s.name("first stage", startStyle)
 		err := s.tube(label, v, 0, sets, states)
@@ -144,23 +178,28 @@ func (v View) Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error)
 	return s.finish()
 }
 
-// planOverStages is Plan for a plant with one state.
-func planOverStages(sets tubempc.TubeSets, states [][]float64) (*plot.Plot, error) {
-	s, row := newBuilder("Plan", "stage", sets.Problem().StateLabels()[0], whole, linear), stateSignal.row(sets.Problem(), 0)
-	sections, err := stages(sets, len(states))
+// planOverStages is Plan for the first entry of a signal.
+func planOverStages(sets tubempc.TubeSets, g signal, plan tubempc.Plan) (*plot.Plot, error) {
+	p := sets.Problem()
+	s := newBuilder("Plan", "stage", g.labels(p)[0], whole, linear)
+	row := g.row(p, 0)
+	values := planValues(timelineOf(p), g, 0, row, p.Delay(), plan)
+	spans, err := planSpans(sets, row, values)
 	if err != nil {
 		return nil, err
 	}
-	spans := make([][]float64, len(states))
-	for stage, q := range states {
-		if spans[stage], err = extent(at(sections, stage), row); err != nil {
-			return nil, err
-		}
-		floats.AddConst(q[0], spans[stage])
+	b, err := widestBounds(p, g, 0)
+	if err != nil {
+		return nil, err
+	}
+	label := "nominal state q"
+	if g.name == outputSignal.name {
+		label = "nominal output"
 	}
 	s.band("tube", 0, spans, 1, false)
-	s.series("nominal state q", pathStyle(0), overTime(states, 0, 0, 1, false)...)
-	return s.withLimits(sets.Problem(), row)
+	s.series(label, pathStyle(0), overTime(asRows(values), 0, 0, 1, false)...)
+	s.bounds(b, len(values), clock{period: 1})
+	return s.finish()
 }
 
 func pathStyle(series int) style {
@@ -172,9 +211,9 @@ func pathStyle(series int) style {
 // A set of the background is brought into view if its edge is within this multiple of the data's range.
 const nearby = 0.6
 
-// onSets draws the limits and the terminal sets of a horizon, and on them whatever foreground draws.
-func (s *builder) onSets(v View, sets tubempc.TubeSets, horizon int, foreground func() error) error {
-	allowed, err := s.limits(v, sets.Problem())
+// onSets draws the limits of p and the terminal sets of a horizon, and on them whatever foreground draws.
+func (s *builder) onSets(v View, sets tubempc.TubeSets, p tubempc.Problem, horizon int, foreground func() error) error {
+	allowed, err := s.limits(v, p)
 	if err != nil {
 		return err
 	}
@@ -192,7 +231,7 @@ func (s *builder) onSets(v View, sets tubempc.TubeSets, horizon int, foreground 
 		s.fit(terminal.keyPoints()...)
 	}
 	if !sets.Problem().Tracks() {
-		s.fit([]float64{0, 0})
+		s.fit(v.point(sets.Problem().Origin().X))
 	}
 	s.fitNear(nearby, terminal)
 	s.fitNear(nearby/2, allowed)
@@ -202,15 +241,18 @@ func (s *builder) onSets(v View, sets tubempc.TubeSets, horizon int, foreground 
 // noTerminalSet stands for the horizon of a law, whose terminal set is unknown.
 const noTerminalSet = -1
 
-// terminalSets draws X_T and X_T ⊕ Z, and returns the larger. It draws nothing if there is no X_T, or if it moves with the setpoint.
+// terminalSets draws X_T and X_T ⊕ Z, and returns the larger. It draws nothing if there is no X_T,
+// or if it moves with the setpoint or with d.
 func (s *builder) terminalSets(v View, sets tubempc.TubeSets, horizon int) (shape, error) {
-	if p := sets.Problem(); p.Tracks() || p.Spec().NoTerminal || horizon == noTerminalSet {
+	p := sets.Problem()
+	if spec := p.Spec(); p.Tracks() || spec.NoTerminal || spec.Bd != nil || horizon == noTerminalSet {
 		return shape{}, nil
 	}
 	terminal, err := v.project(sets.Terminal())
 	if err != nil {
 		return shape{}, fmt.Errorf("projecting X_T: %w", err)
 	}
+	terminal.anchor = [2]float64(v.point(p.Origin().X))
 	larger := terminal
 	if disturbed(sets) {
 		var z shape
@@ -228,7 +270,7 @@ func (s *builder) terminalSets(v View, sets tubempc.TubeSets, horizon int) (shap
 		if grows(sets) {
 			label = "X_T ⊕ last section"
 		}
-		s.shape(label, style{fill: grey(0xc4), line: thin(grey(0x88))}, larger)
+		s.shape(label, style{fill: rgb(0xbfe5d9), line: thin(palette[2])}, larger)
 	}
 	s.shape(terminalLabel(sets), style{fill: grey(0xff), line: thin(grey(0x55))}, terminal)
 	return larger, nil
@@ -236,14 +278,31 @@ func (s *builder) terminalSets(v View, sets tubempc.TubeSets, horizon int) (shap
 
 // terminalLabel says which part of the terminal set TubeSets.Terminal is.
 func terminalLabel(sets tubempc.TubeSets) string {
+	p := sets.Problem()
+	origin := p.Origin()
 	label := "X_T"
-	if sets.Problem().Tracks() {
+	switch {
+	case !p.Tracks():
+	case linalg.IsZero(origin.X):
 		label += " about the origin"
+	default:
+		label += " about the steady state"
 	}
-	if signals.HasRates(sets.Problem()) {
-		label += " after u = 0"
+	if signals.HasRates(p) {
+		label += " after u = " + vectorText(origin.U)
+	}
+	if p.Spec().Bd != nil {
+		label += " for d = " + vectorText(origin.D)
 	}
 	return label
+}
+
+// vectorText writes a vector, or a single number for one of zeros or of one entry.
+func vectorText(v []float64) string {
+	if len(v) == 1 || linalg.IsZero(v) {
+		return number(v[0], 4)
+	}
+	return "(" + strings.Join(collect(v, func(entry float64) string { return number(entry, 4) }), ", ") + ")"
 }
 
 const (

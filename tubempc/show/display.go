@@ -163,26 +163,64 @@ func displayFigure(value any) {
 	}
 }
 
-// shownOutputs is as many figures as fit a screen.
-const shownOutputs = 4
+// shownSignals is as many figures of one kind as fit a screen.
+const shownSignals = 4
 
-// figuresOf is figureOf, but runs that follow setpoints get their first outputs over time.
-func figuresOf(value any) (plots []*plot.Plot, err error) {
+// figuresOf is figureOf, but runs that a plane of states says little about get their signals over time.
+func figuresOf(value any) ([]*plot.Plot, error) {
 	runs, _ := value.([]tubempc.Trajectory)
 	if run, ok := value.(tubempc.Trajectory); ok {
 		runs = append(runs, run)
 	}
-	if len(runs) == 0 || !runs[0].Controller().Sets().Problem().Tracks() {
+	var figures []runFigure
+	if len(runs) > 0 {
+		figures = figuresOverTime(runs[0].Problem())
+	}
+	if figures == nil {
 		p, err := figureOf(value)
 		return []*plot.Plot{p}, err
 	}
-	plots = make([]*plot.Plot, min(len(runs[0].Controller().Sets().Problem().OutputLabels()), shownOutputs))
-	for i := range plots {
-		if plots[i], err = figure.Output(i, runs...); err != nil {
+	var plots []*plot.Plot
+	for _, f := range figures {
+		p, err := f.draw(f.entry, runs...)
+		if err != nil {
 			return nil, err
 		}
+		plots = append(plots, p)
 	}
 	return plots, nil
+}
+
+// runFigure is one entry of a signal over time.
+type runFigure struct {
+	draw  func(int, ...tubempc.Trajectory) (*plot.Plot, error)
+	entry int
+}
+
+// figuresOverTime chooses the signals that show a run of a problem. It is nil if the plane of the states does.
+func figuresOverTime(p tubempc.Problem) []runFigure {
+	var figures []runFigure
+	add := func(draw func(int, ...tubempc.Trajectory) (*plot.Plot, error), labels []string) {
+		for i := range min(len(labels), shownSignals) {
+			figures = append(figures, runFigure{draw, i})
+		}
+	}
+	scenario := p.Scenario()
+	withInputs := p.Spec().Transfer != nil || scenario != nil || len(p.DisturbanceLabels()) > 0
+	if p.Tracks() || withInputs {
+		add(figure.Output, p.OutputLabels())
+	}
+	if !withInputs {
+		return figures
+	}
+	add(figure.Input, p.InputLabels())
+	add(figure.MeasuredDisturbance, p.DisturbanceLabels())
+	for i := range min(len(p.InputLabels()), shownSignals) {
+		if scenario[fmt.Sprint("price", i+1)] != nil {
+			figures = append(figures, runFigure{figure.Price, i})
+		}
+	}
+	return figures
 }
 
 func figureOf(value any) (*plot.Plot, error) {
@@ -192,6 +230,9 @@ func figureOf(value any) (*plot.Plot, error) {
 	case []tubempc.Trajectory:
 		return figure.Tube(v...)
 	case tubempc.TubeSets:
+		if v.Problem().Spec().Transfer != nil { // its states mean nothing to the user
+			return nil, nil
+		}
 		return figure.Tightening(v)
 	case geom.Set:
 		return figure.Sets(figure.Named("", v))
