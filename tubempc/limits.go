@@ -136,16 +136,6 @@ func (s *Spec) limits(f *formulate.Spec) (list []formulate.Limit, err error) {
 	return list, nil
 }
 
-// actingLimits returns the limits on a state and the input that acts on it, as rows on (x, u) less the origin.
-func (p Problem) actingLimits() (normals [][]float64, offsets []float64) {
-	for _, l := range p.form.Limits {
-		if l.Set != formulate.RateSet {
-			normals, offsets = append(normals, slices.Concat(l.State, l.Input)), append(offsets, l.Offset)
-		}
-	}
-	return normals, offsets
-}
-
 func halfspacesOf(set geom.Polyhedron) (ocp.Halfspaces, error) {
 	h, err := ocp.HalfspacesOf(set)
 	return h, classify(err)
