@@ -59,3 +59,36 @@ func TestAReportWithNoTerminalSetShowsTheFailure(t *testing.T) {
 		t.Errorf("the run is not said to get stuck:\n%s", text)
 	}
 }
+
+func TestAReportSpeaksOfTheProblemAsItWasStated(t *testing.T) {
+	for _, c := range []struct {
+		problem       string
+		says, figures []string
+	}{{
+		problem: `{"transfer": [[{"num": [2], "den": [3, 1], "delay": 2}]], "Ts": 1, "outputWeight": 1, "dR": 0.1,
+			"N": 4, "controlHorizon": 2, "operatingPoint": {"u": [20], "y": [50]}, "terminal": "none", "P": "stage",
+			"Y": {"upper": 51, "soft": 1}, "setpoint": [53]}`,
+		// The setpoint and the soft limit weigh the same, so y settles halfway between them.
+		says:    []string{"transfer functions", "acts 2 steps after", "past a soft limit by at most 1."},
+		figures: []string{"output-1", "rate-1"},
+	}, {
+		problem: `{"A": 0.9, "B": 1, "Bd": 1, "Q": 1, "R": 1, "N": 3, "operatingPoint": {"x": [500], "u": [7], "d": [2]},
+			"X": {"lower": 499, "upper": 502}, "U": {"lower": 5, "upper": 9}, "W": {"lower": -0.01, "upper": 0.01},
+			"measuredDisturbance": {"lower": [1.8], "upper": [2.2], "error": [0.02]}, "preview": true,
+			"scenario": {"d1": [2, 2.1, 1.9], "price1": [0, 1]}}`,
+		says:    []string{"x = [500], u = [7]", "cannot take a forecast", "worst noise, safe keeps every limit"},
+		figures: []string{"state-1", "control-law"},
+	}} {
+		_, text, _, figures := computed(t, c.problem)
+		for _, words := range c.says {
+			if !strings.Contains(text, words) {
+				t.Errorf("the page lacks %q:\n%s", words, text)
+			}
+		}
+		for _, name := range c.figures {
+			if !slices.Contains(figures, name) {
+				t.Errorf("the figures %v lack %s", figures, name)
+			}
+		}
+	}
+}

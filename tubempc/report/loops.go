@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 
@@ -233,10 +234,38 @@ func (w *writer) monteCarloStarts(count int) (starts [][]float64, text string, e
 		return nil, "", errors.New("transfer functions start at rest, so without W or V every run is the same")
 	case !hasOwnStates(w.problem):
 		return [][]float64{w.problem.Start()}, "rest", nil
+	case w.problem.Spec().NoTerminal && signals.Form(w.problem).HasSoftLimits() && w.noStart == nil:
+		// Nearly any state is then feasible, even one from which the plant cannot be held.
+		starts = w.startsNearTheLoop(count)
+		return starts, plural(len(starts), "start") + " within the range of the exact closed loop", nil
 	}
 	horizon := w.edgeHorizon()
 	starts, err = analysis.FeasibleStarts(w.ctx, w.problem, count, 1, analysis.With(tubempc.Horizon(horizon)))
 	return starts, fmt.Sprintf("%d starts spread over the feasible set for N = %d", count, horizon), err
+}
+
+// startsNearTheLoop returns the problem's start, and those of some states in the box around the exact closed loop
+// that are feasible.
+func (w *writer) startsNearTheLoop(count int) [][]float64 {
+	lower, upper := w.problem.Start(), w.problem.Start()
+	for _, x := range w.exact.States() {
+		for i := range x {
+			lower[i] = min(lower[i], x[i])
+			upper[i] = max(upper[i], x[i])
+		}
+	}
+	rng := rand.New(rand.NewPCG(1, 0))
+	starts := [][]float64{w.problem.Start()}
+	for range count - 1 {
+		x := make([]float64, len(lower))
+		for i := range x {
+			x[i] = lower[i] + (upper[i]-lower[i])*rng.Float64()
+		}
+		if _, err := w.exact.Controller().Solve(x); err == nil {
+			starts = append(starts, x)
+		}
+	}
+	return starts
 }
 
 // limit returns what the page calls a limit that must be kept.
