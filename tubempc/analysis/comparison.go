@@ -226,7 +226,7 @@ type ComparisonResult struct {
 //
 // It reads Methods or Controllers, Steps, the first of Starts and of Noises (uniform, seed 1), Plant, Setpoints, With and Progress.
 func Comparison(ctx context.Context, p tubempc.Problem, options ...Option) (ComparisonResult, error) {
-	s, err := newStudyWithStart(ctx, p, takingLaws(options))
+	s, err := newStudyWithStart(ctx, p, takingProved(takingLaws(options)))
 	if err != nil {
 		return ComparisonResult{}, err
 	}

@@ -51,6 +51,9 @@ const mixedRounding = 1e-12
 //
 // It reads no option.
 func Invariance(ctx context.Context, p tubempc.Problem, options ...Option) (InvarianceResult, error) {
+	if len(p.Spec().Dynamics) > 0 {
+		return InvarianceResult{}, errLinearOnly
+	}
 	s, err := newStudy(ctx, p, options)
 	if err != nil {
 		return InvarianceResult{}, err

@@ -63,7 +63,7 @@ type Tally struct {
 // It reads Methods or Controllers, Starts (20 from FeasibleStarts with seed 1, or rest for transfer functions),
 // Seeds or Noises (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, KeepTrajectories, With and Progress.
 func MonteCarlo(ctx context.Context, p tubempc.Problem, options ...Option) (MonteCarloResult, error) {
-	s, err := newStudy(ctx, p, takingLaws(options))
+	s, err := newStudy(ctx, p, takingProved(takingLaws(options)))
 	if err != nil {
 		return MonteCarloResult{}, err
 	}

@@ -29,6 +29,7 @@ type Option func(*settings) error
 type settings struct {
 	methods              []tubempc.Method
 	controllers          []tubempc.Controller
+	takesProved          bool
 	takesLaws            bool // the study reads controllers, and then does not need the tube to fit
 	with                 []tubempc.Option
 	horizons, iterations []int

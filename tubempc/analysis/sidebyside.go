@@ -54,6 +54,9 @@ const (
 // It reads Controllers or Methods, Starts (20 drawn from the states that are feasible for all), Seeds or Noises
 // (vertex noise with the seeds 1 to 5), Steps, Plant, Setpoints, Plane, Through, With and Progress.
 func SideBySide(ctx context.Context, p tubempc.Problem, options ...Option) (SideBySideResult, error) {
+	if len(p.Spec().Dynamics) > 0 {
+		return SideBySideResult{}, errLinearOnly
+	}
 	const phases = 3
 	s, err := newStudy(ctx, p, takingLaws(options))
 	if err != nil {

@@ -36,6 +36,9 @@ func newStudy(ctx context.Context, p tubempc.Problem, options []Option) (*study,
 			return nil, err
 		}
 	}
+	if err := s.admitDynamics(); err != nil {
+		return nil, err
+	}
 	var err error
 	if s.sets, err = parallel.Await(ctx, s.tubeSets); err != nil {
 		return nil, err

@@ -62,7 +62,7 @@ func (o Omission) String() string {
 // It reads Methods, Horizons (10, 20, 30, 50, 70, 100 and the problem's N), Steps (20), the first
 // of Starts and of Noises (uniform, seed 1), With and Progress.
 func Timing(ctx context.Context, p tubempc.Problem, options ...Option) (TimingResult, error) {
-	s, err := newStudyWithStart(ctx, p, options)
+	s, err := newStudyWithStart(ctx, p, takingProved(options))
 	if err != nil {
 		return TimingResult{}, err
 	}

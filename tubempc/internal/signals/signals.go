@@ -161,7 +161,7 @@ func Conditions(p tubempc.Problem) (text string) {
 
 // Caveat is what every summary of a problem with no terminal set says, and empty for any other.
 func Caveat(p tubempc.Problem) string {
-	if !Form(p).NoTerminal {
+	if !Form(p).NoTerminal || p.Spec().Tube == tubempc.Proved { // which has a terminal set of its own
 		return ""
 	}
 	return "With no terminal set, nothing is guaranteed."
