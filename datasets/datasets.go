@@ -10,6 +10,8 @@
 //	cart-pole  4       1       an unstable continuous-time model
 //	chain      6       3       three masses on springs; chain-N has N
 //	quadrotor  12      4       hover at 20 Hz
+//	uncertain-planar  2  1   an uncertain A and B, after Chen et al. (2024)
+//	lane       4       1       a car at an uncertain speed, on uncertain tyres
 //	dead-time  1       1       ten steps of delay, a rate limit and a setpoint
 //	limon      2       2       the tracking example of Limon et al. (2010)
 //	afti-16    4       2       two outputs with limits and setpoints, and a semidefinite cost
@@ -37,10 +39,11 @@ var ErrUnknown = errors.New("no such dataset")
 //go:embed problems/*.json
 var files embed.FS
 
-// Names returns the datasets' names: those that regulate to the origin and then those that
-// track setpoints, each from the smallest plant to the largest.
+// Names returns the datasets' names: those that regulate to the origin, those that track
+// setpoints, and those with an uncertain plant, each from the smallest plant to the largest.
 func Names() []string {
-	return []string{"paper", "wall", "flat", "nominal", "dc-motor", "aircraft", "cart-pole", "chain", "quadrotor", "dead-time", "limon", "afti-16"}
+	return []string{"paper", "wall", "flat", "nominal", "dc-motor", "aircraft", "cart-pole", "chain", "quadrotor", "dead-time", "limon", "afti-16",
+		"uncertain-planar", "lane"}
 }
 
 // Paper returns the case study of Wang et al. (2019): a double integrator with
@@ -59,6 +62,9 @@ func Load(name string) (tubempc.Problem, error) {
 	key := strings.ToLower(name)
 	if key == "chain" {
 		return Chain(defaultMasses)
+	}
+	if key == "lane" {
+		return lane()
 	}
 	if length, found := strings.CutPrefix(key, "chain-"); found {
 		if masses, err := strconv.Atoi(length); err == nil {

@@ -60,7 +60,7 @@ func TestEveryDatasetRuns(t *testing.T) {
 				t.Errorf("a label or the source is missing: %v", p)
 			}
 			sets := must(p.TubeSets())
-			if !p.Tracks() {
+			if !p.Tracks() && spec.Tube != tubempc.Scaled { // whose limits depend on the plan
 				checkStart(t, sets, p.Horizon())
 			}
 			run := must(tubempc.Simulate(must(sets.Controller()), p.Start(), 40, tubempc.VertexNoise(1)))

@@ -27,22 +27,26 @@ type ControlInvariantSet struct {
 // Each step projects a polyhedron, so it suits two to four states. If the steps do not end before the set
 // is too complex, the result is the last iterate, which holds the maximal set: see [ControlInvariantSet.Converged].
 func MaximalControlInvariant(a, b mat.Matrix, disturbance Set, states, inputs Polyhedron) (c ControlInvariantSet, err error) {
+	return MaximalControlInvariantOver([]mat.Matrix{a}, []mat.Matrix{b}, disturbance, states, inputs)
+}
+
+// MaximalControlInvariantOver is [MaximalControlInvariant] for a plant that is anywhere in the hull of the
+// pairs (a[v], b[v]) at every step, without the feedback knowing where. Beyond two states the set is seldom simple enough.
+func MaximalControlInvariantOver(a, b []mat.Matrix, disturbance Set, states, inputs Polyhedron) (c ControlInvariantSet, err error) {
 	// The work of a step grows faster than the square of its rows. These limits keep the total to some seconds.
 	const maxSteps, maxSquaredRows = 1000, 2e7
 	n, m := states.dim, inputs.dim
-	rowsA, errA := readMatrix("A", a, n, n)
-	rowsB, errB := readMatrix("B", b, n, m)
+	plants, err := readPlants(a, b, n, m)
 	if isNil(disturbance) {
 		disturbance = Sum{center: make([]float64, n)}
 	}
-	if err = cmp.Or(errA, errB, checkSameDim(n, disturbance.Dim())); err != nil {
+	if err = cmp.Or(err, checkSameDim(n, disturbance.Dim())); err != nil {
 		return c, err
 	}
-	// On pairs (x, u), these matrices give x, u and A·x + B·u.
+	// On pairs (x, u), these matrices give x and u.
 	state, input := identity(n + m)[:n], identity(n + m)[n:]
-	next := mapped(indices(n), func(i int) []float64 { return slices.Concat(rowsA[i], rowsB[i]) })
-	states, errA = states.withoutRemoteRows()
-	inputs, errB = inputs.withoutRemoteRows()
+	states, errA := states.withoutRemoteRows()
+	inputs, errB := inputs.withoutRemoteRows()
 	if err = cmp.Or(errA, errB); err != nil {
 		return c, err
 	}
@@ -51,7 +55,13 @@ func MaximalControlInvariant(a, b mat.Matrix, disturbance Set, states, inputs Po
 		var pairs, shrunk Polyhedron
 		target, err := c.set.Minus(disturbance)
 		if err == nil {
-			pairs, err = ofRows(n+m, slices.Concat(combineAll(states.normals, state), combineAll(inputs.normals, input), combineAll(target.normals, next)), slices.Concat(states.offsets, inputs.offsets, target.offsets))
+			normals := slices.Concat(combineAll(states.normals, state), combineAll(inputs.normals, input))
+			offsets := slices.Concat(states.offsets, inputs.offsets)
+			for _, plant := range plants {
+				normals = append(normals, combineAll(target.normals, plant)...)
+				offsets = append(offsets, target.offsets...)
+			}
+			pairs, err = ofRows(n+m, normals, offsets)
 		}
 		if err == nil {
 			shrunk, err = pairs.image(state)
@@ -73,9 +83,26 @@ func MaximalControlInvariant(a, b mat.Matrix, disturbance Set, states, inputs Po
 			c.steps++
 		}
 		c.set = shrunk
-		work += math.Pow(float64(len(shrunk.normals)*n), 2) * float64(n)
+		work += math.Pow(float64(len(shrunk.normals)*n*len(plants)), 2) * float64(n)
 	}
 	return c, nil
+}
+
+// readPlants returns the rows of each [A B].
+func readPlants(a, b []mat.Matrix, n, m int) (plants [][][]float64, err error) {
+	if len(a) == 0 || len(a) != len(b) {
+		return nil, fmt.Errorf("%w: there are %d matrices A and %d matrices B; give one of each for every vertex",
+			ErrInvalid, len(a), len(b))
+	}
+	for v := range a {
+		rowsA, errA := readMatrix("A", a[v], n, n)
+		rowsB, errB := readMatrix("B", b[v], n, m)
+		if err := cmp.Or(errA, errB); err != nil {
+			return nil, err
+		}
+		plants = append(plants, mapped(indices(n), func(i int) []float64 { return slices.Concat(rowsA[i], rowsB[i]) }))
+	}
+	return plants, nil
 }
 
 // withoutRemoteRows returns the set by its rows, less those that stand for no limit.

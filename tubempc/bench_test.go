@@ -36,7 +36,7 @@ func TestARunnerNeverAllocates(t *testing.T) {
 		sets := must(must(datasets.Load(name)).TubeSets())
 		build := sets.Controller
 		variants := [][]tubempc.Option{{tubempc.Safe}, {tubempc.Iterations(2), tubempc.Budget(1)}, {tubempc.Budget(0)}, {tubempc.Paper}, {tubempc.Paper, tubempc.ExactGuess()}, {tubempc.Exact}}
-		if sets.Problem().Tracks() { // Algorithm 1 takes no setpoint
+		if p := sets.Problem(); p.Tracks() || p.Spec().Tube == tubempc.Scaled { // Algorithm 1 takes neither
 			variants = [][]tubempc.Option{{tubempc.Safe}, {tubempc.Budget(0)}, {tubempc.Exact}}
 		} else {
 			build = must(sets.StageMap()).Controller
@@ -79,7 +79,7 @@ func BenchmarkDatasets(b *testing.B) {
 		p := must(datasets.Load(name))
 		benchmarkOffline(b, name, p)
 		benchmarkSteps(b, name+"/safe", p.Controller)
-		if !p.Tracks() {
+		if !p.Tracks() && p.Spec().Tube != tubempc.Scaled {
 			benchmarkSteps(b, name+"/paper", p.Controller, tubempc.Paper)
 		}
 	}

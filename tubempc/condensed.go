@@ -60,6 +60,9 @@ func (s TubeSets) CondensedQP(options ...Option) (CondensedQP, error) {
 
 // condense returns that QP in deviations. It keeps q₀ among the variables if the tube is rigid, or if asked.
 func (s TubeSets) condense(horizon int, keepStart bool) (CondensedQP, error) {
+	if err := s.problem.spec.refuseScaled("a condensed QP, or its explicit solution,"); err != nil {
+		return CondensedQP{}, err
+	}
 	if err := s.problem.refuseProved("a condensed QP or an explicit solution"); err != nil {
 		return CondensedQP{}, err
 	}

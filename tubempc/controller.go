@@ -15,7 +15,11 @@ type Controller struct {
 
 // Controller computes the sets, and the stage maps if the method needs them, and returns a controller.
 func (p Problem) Controller(options ...Option) (Controller, error) {
-	sets, err := p.TubeSets()
+	if err := p.check(); err != nil {
+		return Controller{}, err
+	}
+	chosen, _ := p.settings(options) // the sets report a wrong option
+	sets, err := p.tubeSets(chosen.progress)
 	if err != nil {
 		return Controller{}, err
 	}

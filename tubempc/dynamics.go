@@ -116,6 +116,8 @@ func (s *Spec) checkDynamics() error {
 		return fail(ErrInvalid, "parameters or a guess are given without dynamics; give the formulas, or leave those out")
 	case s.A != nil || s.B != nil || len(s.Transfer) > 0:
 		return fail(ErrInvalid, "the plant is given twice, by dynamics and by matrices or transfer functions; keep one")
+	case s.isUncertain() || s.Tube == Scaled:
+		return fail(ErrInvalid, "uncertain, models and the scaled tube are for matrices; with dynamics, give a parameter a range")
 	case s.Bd != nil || len(s.Drift) > 0:
 		return fail(ErrInvalid, "Bd and drift are for matrices; with dynamics, write those terms into the formulas")
 	case s.Bw != nil:

@@ -51,7 +51,7 @@ type engine struct {
 	signals *signals.Signals
 	planner planner
 	tracker tracker        // the planner, if the problem has setpoints
-	rescue  planner        // gives Paper an input under Recover
+	rescue  planner        // gives Paper or the scaled tube an input under Recover
 	source  planner        // which of the two gave the last input
 	custom  *lawPlanner    // the planner, if it runs a Law
 	proved  *provedPlanner // the planner, if it plans on a nonlinear plant
@@ -104,6 +104,9 @@ func (e *engine) choosePlanner() (err error) {
 		solver, err = c.newSolver()
 		e.planner = newLookup(c.law, solver, c.setup.Horizon.Model)
 	default:
+		if c.sets.design.IsScaled() {
+			return e.useScaledTube()
+		}
 		e.planner, err = c.newSolver()
 	}
 	return err
@@ -319,6 +322,9 @@ func (e *engine) move(u []float64) Move {
 		move.Plan, move.Sections = e.custom.plan()
 	} else if e.source.WritePlan(plan) {
 		move.Plan = p.planOf(e.absolute(plan, 0), d.Used.Len)
+	}
+	if scaled, ok := e.source.(*scaledPlanner); ok {
+		move.Sections = scaled.Sections(d.Used.Len)
 	}
 	if e.proved != nil {
 		move.Sections = e.proved.Sections()

@@ -19,6 +19,8 @@ type FitError struct {
 
 	outcome, noise string
 	tuning         *lazyText
+	advice         string
+	whole          string // the message, if the tube is scaled
 }
 
 // lazyText is a part of a message that takes time to find, so it waits until the message is read.
@@ -34,6 +36,9 @@ func (t *lazyText) String() string {
 }
 
 func (p Problem) fitError(design *formulate.Design) *FitError {
+	if design.IsScaled() {
+		return p.scaledFitError(design)
+	}
 	worst, scale := design.Tightest()
 	l := design.Limits[worst]
 	name := map[string]string{formulate.StateSet: "X ⊖ Z", formulate.InputSet: "U ⊖ KZ"}[l.Set]
@@ -46,7 +51,8 @@ func (p Problem) fitError(design *formulate.Design) *FitError {
 			outcome = name + " is empty"
 		}
 	}
-	return &FitError{Limit: l.Text, Needed: design.Margins[worst], Available: l.Offset, Scale: scale, outcome: outcome, noise: p.noiseName(), tuning: newLazyText(p.fitAdvice)}
+	return &FitError{Limit: l.Text, Needed: design.Margins[worst], Available: l.Offset, Scale: scale, outcome: outcome, noise: p.noiseName(), tuning: newLazyText(p.fitAdvice),
+		advice: p.spec.lumpingAdvice()}
 }
 
 // tuningAdvice says whether a tuned gain would fit.
@@ -67,8 +73,11 @@ func (p Problem) tuningAdvice() string {
 }
 
 func (e *FitError) Error() string {
-	return fmt.Sprintf("%s: the tube needs %.4g of the %.4g available for %s, which is %.4g too much. It fits with at most %.3g times this %s. Shrink that, or widen the limit%v",
-		e.outcome, e.Needed, e.Available, e.Limit, e.Needed-e.Available, roundDown(e.Scale), e.noise, e.tuning)
+	if e.whole != "" {
+		return e.whole
+	}
+	return fmt.Sprintf("%s: the tube needs %.4g of the %.4g available for %s, which is %.4g too much. It fits with at most %.3g times this %s. Shrink that, or widen the limit%v%s",
+		e.outcome, e.Needed, e.Available, e.Limit, e.Needed-e.Available, roundDown(e.Scale), e.noise, e.tuning, e.advice)
 }
 
 // Unwrap returns ErrTubeTooLarge.

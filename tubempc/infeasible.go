@@ -83,6 +83,9 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 			return fmt.Sprintf("%s breaks the limit %s by %.3g. No horizon helps: start within it", state, l.Text, excess)
 		}
 	}
+	if d.IsScaled() {
+		return s.whyNoScaledPlan(x)
+	}
 	// A longer horizon must keep the limits for as long as a shorter one, whatever it does at the end.
 	longest := min(maxHorizon, max(horizon, min(max(longerHorizons*horizon, triedHorizon), triedVariables/d.Model.Inputs)))
 	for tried, stages := horizon, horizon; ; tried, stages = stages, min(2*stages, longest) {

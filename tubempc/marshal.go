@@ -57,6 +57,7 @@ func (p *Problem) fields(r *saved.Record) {
 		r.Int(prefix+"step", &setpoint.Step)
 		bindWithNulls(r, prefix+"value", &setpoint.Value, true)
 	})
+	s.modelFields(r)
 	p.model.fields(r)
 }
 

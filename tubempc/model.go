@@ -147,7 +147,7 @@ func (p *Problem) formulate() (err error) {
 		A: p.a, B: p.b, C: linalg.Copy(s.C), E: s.E, W: s.W,
 		K: s.K, P: s.P, StageP: s.StageP, DR: s.DR, Epsilon: s.Epsilon,
 		Rates: s.hasRates(), Delay: s.Delay, ControlHorizon: s.ControlHorizon,
-		Tracking: s.tracks(), Growing: s.Tube == Growing, NoTerminal: s.NoTerminal,
+		Tracking: s.tracks(), Growing: s.Tube == Growing || s.Tube == Scaled, Scaled: s.Tube == Scaled, NoTerminal: s.NoTerminal,
 		V: s.V, Cm: s.Cm, L: s.L, Noiseless: s.Transfer != nil && p.stated.V.Dim() == 0,
 		Names: slices.Concat(termNames("x", n, s.StateNames), termNames("u", m, s.InputNames)),
 	}
@@ -175,6 +175,9 @@ func (p *Problem) formulate() (err error) {
 		return err
 	}
 	if err := p.formulateForecast(f); err != nil {
+		return err
+	}
+	if err := s.formulateUncertainty(f); err != nil {
 		return err
 	}
 	p.setForm(f)

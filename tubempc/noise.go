@@ -15,6 +15,8 @@ type Noise struct {
 	kind     noiseKind
 	seed     int
 	recorded [][]float64
+	// For an uncertain plant: whether one plant stays for the whole run, and whether the simulation has its own.
+	fixedModel, ownPlant bool
 }
 
 type noiseKind int
@@ -44,6 +46,14 @@ func VertexNoise(seed int) Noise { return Noise{kind: vertexNoise, seed: seed} }
 // the work. The search is local, so a run that keeps its limits is evidence and no proof.
 func WorstNoise() Noise { return Noise{kind: worstNoise} }
 
+// WithFixedModel returns the noise that draws one plant of an uncertain set for the whole run.
+// Otherwise each step has its own: UniformNoise draws them at random, VertexNoise from the corners, and WorstNoise
+// picks the worst. Any other noise leaves the plant at the problem's A and B.
+func (n Noise) WithFixedModel() Noise {
+	n.fixedModel = true
+	return n
+}
+
 // RecordedNoise replays one row a step. A row with an entry for each state is added to the state as it is,
 // like the columns w1, … of a trajectory. Otherwise it must have one for each column of E, and Ew is added.
 // Rows outside W are applied too, and Trajectory.Outside reports them. Measurements get no noise.
@@ -67,6 +77,10 @@ func (n Noise) Len() int { return len(n.recorded) }
 
 // String names the noise.
 func (n Noise) String() string {
+	if n.fixedModel {
+		n.fixedModel = false
+		return n.String() + ", fixed model"
+	}
 	switch n.kind {
 	case uniformNoise:
 		return fmt.Sprint("uniform noise, seed ", n.seed)
@@ -109,6 +123,9 @@ func (n Noise) sequence(sets simulation.NoiseSets, steps int) (sequence simulati
 	default:
 		sequence = sets.Zeros(steps)
 	}
+	if sets.Uncertain != nil && (n.kind == uniformNoise || n.kind == vertexNoise) {
+		sequence.Models = simulation.DrawModels(sets.Uncertain, n.kind == vertexNoise, n.fixedModel, n.seed, steps)
+	}
 	return sequence, classify(err)
 }
 
@@ -117,11 +134,18 @@ func (n Noise) source(p Problem, steps int) (simulation.Source, error) {
 	if err := p.checkSteps(steps); err != nil {
 		return nil, err
 	}
+	sets := p.noiseSets()
+	if !n.ownPlant {
+		sets.Uncertain = p.form.Uncertain
+	}
 	if n.kind != worstNoise {
-		return n.sequence(p.noiseSets(), steps)
+		return n.sequence(sets, steps)
 	}
 	_, inputs := p.Dims()
-	worst, err := simulation.NewWorst(p.noiseSets(), p.hardLimits(), inputs, steps)
+	worst, err := simulation.NewWorst(sets, p.hardLimits(), inputs, steps)
+	if err == nil && n.fixedModel {
+		worst.FixModel()
+	}
 	return worst, classify(err)
 }
 

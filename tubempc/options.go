@@ -166,7 +166,8 @@ func Workers(n int) Option {
 	return count("the number of workers", n, maxWorkers, func(s *settings) *int { return &s.workers })
 }
 
-// Progress has an explicit solution report the regions found so far. The total is 0 until it is known.
+// Progress has an explicit solution report the regions found so far, and a search for the gain its parts.
+// The total is 0 until it is known.
 func Progress(report func(done, total int)) Option {
 	return optionFunc(func(s *settings) error {
 		s.progress = report

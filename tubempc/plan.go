@@ -57,8 +57,8 @@ type Move struct {
 	Steady Steady
 	// Estimate is the x̂ that the input was computed for. It is nil unless the problem has V.
 	Estimate []float64
-	// Sections is the tube of a Law, for figures: the state of stage k lies in Plan.States[k] ⊕ Sections[k].
-	// It may end before the plan does. For a built-in controller it is nil: see TubeSets.Section.
+	// Sections is the tube of a Law, or the scaled tube: the state of stage k lies in Plan.States[k] ⊕ Sections[k].
+	// It may end before the plan does. For the other tubes it is nil: see TubeSets.Section.
 	Sections []geom.Set
 	// ForecastOutside says that the measured disturbances that were told leave their range, rate or error.
 	// They were used if they had a plan. No guarantee covers them.

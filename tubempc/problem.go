@@ -130,7 +130,7 @@ func (p Problem) WithHorizon(n int) (Problem, error) { return p.With(func(s *Spe
 func (p Problem) WithStart(x0 []float64) (Problem, error) { return p.With(func(s *Spec) { s.X0 = x0 }) }
 
 // WithDisturbanceScale returns the problem with factor times its W, and its V.
-// A factor of 0 gives ordinary MPC, which is given the state.
+// A factor of 0 gives ordinary MPC, which is given the state, and whose plant is not uncertain.
 func (p Problem) WithDisturbanceScale(factor float64) (_ Problem, err error) {
 	if !(factor >= 0) || math.IsInf(factor, 1) {
 		return Problem{}, fail(ErrInvalid, "the factor for W is %g; give a finite number that is not negative", factor)
@@ -139,6 +139,7 @@ func (p Problem) WithDisturbanceScale(factor float64) (_ Problem, err error) {
 		return p.With(func(s *Spec) {
 			s.W, s.V = geom.Polyhedron{}, geom.Polyhedron{}
 			s.E, s.Bw, s.Cm, s.L = nil, nil, nil, nil
+			s.Uncertain, s.Models = nil, nil
 		})
 	}
 	scaled := []geom.Polyhedron{p.stated.W, p.stated.V}

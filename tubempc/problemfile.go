@@ -66,11 +66,13 @@ func specFromFile(f problemfile.File) (Spec, error) {
 	if f.Proved {
 		s.Tube = Proved
 	}
+	s.readModels(&f)
 	return s, nil
 }
 
 func fileFromSpec(s Spec) (problemfile.File, error) {
 	f := problemfile.File{Proved: s.Tube == Proved, Growing: s.Tube == Growing}
+	s.writeModels(&f)
 	for _, field := range pairFields(&s, &f) {
 		field.toFile()
 	}

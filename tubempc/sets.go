@@ -35,10 +35,17 @@ func (p Problem) TubeSets() (TubeSets, error) {
 	if err := p.check(); err != nil {
 		return TubeSets{}, err
 	}
+	return p.tubeSets(nil)
+}
+
+// tubeSets tells progress, unless that is nil, how far the search for the gain of a scaled tube has come.
+func (p Problem) tubeSets(progress func(done, total int)) (TubeSets, error) {
 	if p.isProved() {
 		return p.provedSets()
 	}
-	design, err := formulate.New(*p.form, p.spec.N)
+	form := *p.form
+	form.Progress = progress
+	design, err := formulate.New(form, p.spec.N)
 	if errors.Is(err, formulate.ErrTight) {
 		return TubeSets{}, p.fitError(design)
 	}
@@ -173,6 +180,9 @@ func (s TubeSets) TerminalConstruction() geom.MaximalInvariantSet { return s.com
 func (s TubeSets) MaxDisturbanceScale() float64 {
 	if s.design == nil {
 		return math.Inf(1)
+	}
+	if s.design.IsScaled() {
+		return s.design.Fit.LargestDisturbance()
 	}
 	_, scale := s.design.Tightest()
 	return scale

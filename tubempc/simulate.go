@@ -106,8 +106,8 @@ type recorder struct {
 	loop       simulation.Loop
 	controller *loopController
 	noise      simulation.Source
-	// covered reports whether a disturbance lies in the controller's W. It is nil if every one will.
-	covered func(disturbance []float64) bool
+	// covered reports whether a step is one that the controller was designed for. It is nil if every one will be.
+	covered stepTest
 	run     Trajectory
 }
 
@@ -118,6 +118,7 @@ func (s Simulation) newRecorder(ctrl Controller, e *engine) (*recorder, error) {
 	}
 	r := &recorder{run: newTrajectory(ctrl, s)}
 	var err error
+	s.Noise.ownPlant = s.Plant != nil || s.VaryingPlant != nil
 	r.noise, err = s.Noise.source(r.run.heldTo, s.Steps)
 	if err != nil {
 		return nil, err
@@ -132,7 +133,7 @@ func (s Simulation) newRecorder(ctrl Controller, e *engine) (*recorder, error) {
 		return nil, err
 	}
 	if r.run.foreignCause != "" {
-		r.covered, err = own.noiseSets().DisturbanceTest()
+		r.covered, err = ctrl.Sets().stepTest()
 		if err != nil {
 			return nil, classify(err)
 		}
@@ -143,7 +144,23 @@ func (s Simulation) newRecorder(ctrl Controller, e *engine) (*recorder, error) {
 		State:      r.run.final,
 		Inputs:     r.run.before,
 	}
+
+	r.loop.Plant.Uncertain = r.run.heldTo.form.Uncertain
 	return r, nil
+}
+
+// stepTest judges a step by the disturbance that the model does not explain.
+type stepTest func(step simulation.Sample, disturbance []float64) bool
+
+// stepTest returns the test of whether a step's disturbance lies in W, with what an uncertain plant may add to that.
+func (s TubeSets) stepTest() (stepTest, error) {
+	if s.design.Uncertain != nil {
+		return func(step simulation.Sample, disturbance []float64) bool {
+			return s.design.Covers(step.State, step.Acting, disturbance)
+		}, nil
+	}
+	inW, err := s.problem.noiseSets().DisturbanceTest()
+	return func(_ simulation.Sample, disturbance []float64) bool { return inW(disturbance) }, err
 }
 
 // check checks the simulation against the controller's own problem.
@@ -213,6 +230,8 @@ func (s Simulation) truePlant(p Problem) *simulation.Plant {
 // It is empty if there can be none.
 func (s Simulation) foreignCause(own Problem) string {
 	switch {
+	case (s.Plant != nil || s.VaryingPlant != nil) && own.spec.isUncertain():
+		return "At step %d the plant, with any noise, differed from the model by more than W and the uncertainty"
 	case s.Plant != nil || s.VaryingPlant != nil:
 		return "At step %d the plant, with any noise, differed from the model by more than W"
 	case s.Noise.kind == recordedNoise:
@@ -230,7 +249,7 @@ func (r *recorder) step() error {
 	if err != nil {
 		return r.explain(step, err)
 	}
-	if r.covered != nil && !r.covered(r.run.heldTo.unexplained(sample)) {
+	if r.covered != nil && !r.covered(sample, r.run.heldTo.unexplained(sample)) {
 		r.run.outside = append(r.run.outside, step)
 	}
 	if r.controller.engine.revision.Outside {

@@ -106,6 +106,10 @@ type Spec struct {
 	Parameters map[string][]float64
 	// Guess has the inputs of a plan for the Proved tube to start its search from, a row for each step. The last holds.
 	Guess [][]float64
+
+	// The real plant is anywhere in the hull of (A, B) and the Models, plus each term of Uncertain times
+	// its own δ in [−1, 1]. It may change at every step. Give such a plant the Tube Scaled, as a file does by default.
+	Uncertain, Models []Model
 }
 
 // OperatingPoint has the state, input, output and measured disturbance of a steady state.
@@ -166,14 +170,17 @@ const (
 	Growing
 	// Proved plans on the Dynamics of a nonlinear plant, and proves a tube about each plan.
 	Proved
+	// Scaled is Growing for an uncertain plant: each stage also gives up the model errors that the plan can cause.
+	// Rigid and Growing lump those into W, at their worst within the limits. Unless K is given, a search finds the gain.
+	Scaled
 )
 
 // String returns the kind in lower case.
 func (k TubeKind) String() string {
-	if k < Rigid || k > Proved {
+	if k < Rigid || k > Scaled {
 		return fmt.Sprintf("TubeKind(%d)", int(k))
 	}
-	return [...]string{"rigid", "growing", "proved"}[k]
+	return [...]string{"rigid", "growing", "proved", "scaled"}[k]
 }
 
 // field is a field of a Spec with its key in a problem file.
@@ -229,6 +236,9 @@ func (s Spec) clone() Spec {
 	}
 	for _, v := range s.vectors() {
 		*v.value = append([]float64(nil), *v.value...)
+	}
+	for _, list := range s.modelLists() {
+		*list.value = cloneModels(*list.value)
 	}
 	s.Scenario = s.Scenario.clone()
 	s.cloneDynamics()

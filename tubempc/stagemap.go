@@ -38,6 +38,9 @@ func (s TubeSets) StageMap(options ...Option) (ExplicitStageMap, error) {
 	if err != nil {
 		return ExplicitStageMap{}, err
 	}
+	if err := s.problem.spec.refuseScaled("Algorithm 1"); err != nil {
+		return ExplicitStageMap{}, err
+	}
 	if chosen.maxRegions == unset {
 		chosen.maxRegions = defaultStageRegions
 	}

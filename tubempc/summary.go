@@ -45,7 +45,8 @@ func (p Problem) String() string {
 	line(s.ControlHorizon != 0, "with %s", plural(s.ControlHorizon, "free move"))
 	line(p.form.Forecast.Taken, "told of %s, from the present one on", plural(p.form.Told(s.N), "step"))
 	line(s.Delay != 0, "an input acts after %s", plural(s.Delay, "step"))
-	line(p.stated.Tube == Growing, "with a growing tube")
+	line(p.stated.Tube == Growing || s.Tube == Scaled && !s.isUncertain(), "with a growing tube")
+	line(s.isUncertain(), "%s", s.uncertaintyText())
 	line(p.nonlinear != nil, "%s", p.dynamicsText())
 	for _, f := range []struct {
 		key    string
@@ -114,6 +115,9 @@ func (s TubeSets) String() string {
 		fmt.Fprintf(&b, "  L      = %s\n", matrixText(d.Observer.Gain))
 	}
 	fmt.Fprintf(&b, "  Z      : %s\n  X ⊖ Z  : %s\n  U ⊖ KZ : %s\n", s.tubeText(), setText(s.states, symbols("q", n)), setText(s.inputs, symbols("v", m)))
+	if d.IsScaled() {
+		return b.String() + s.scaledText()
+	}
 	switch facets := plural(len(d.Model.Terminal.Offsets), "facet"); {
 	case d.NoTerminal:
 		b.WriteString("  X_T    : none")
@@ -182,7 +186,9 @@ func (c Controller) String() string {
 	case Explicit:
 		text += fmt.Sprintf(", %s in %s", plural(c.core.law.Regions(), "region"), bytesText(c.core.law.Bytes()))
 	}
-	if p.isProved() {
+	if p.spec.isScaled() {
+		text += ", scaled tube"
+	} else if p.isProved() {
 		text += ", proved plans on the nonlinear plant"
 	} else if name := c.core.sets.design.Tube.Name(); name != Rigid.String() {
 		text += ", " + name + " tube"

@@ -176,6 +176,8 @@ func (t *Trajectory) notOptimalText(first int) string {
 	routes := t.Routes()
 	stoppedEarly := slices.Contains(routes, Improved) || slices.Contains(routes, Shifted)
 	switch {
+	case stoppedEarly && t.ctrl.Sets().design.IsScaled() && t.ctrl.Method() != Custom:
+		text += "; the guard that brings every plant to rest held the plan back, or the budget ran out"
 	case t.problem().isProved():
 		text += "; it proved no new plan, and followed the last one"
 	case stoppedEarly && t.ctrl.Method() == Safe:

@@ -19,22 +19,29 @@ type Tuning struct {
 	Problem Problem
 	K       *mat.Dense
 	// Scale is the multiple of W at which the minimal tube uses up a limit, or +Inf if it never does. Z is larger by up to ε.
-	// With an observer it is the multiple of W and V together. Before is the same for the gain that the problem had, and is never more.
+	// With an observer it is the multiple of W and V together. Before is the same for the gain that the problem had, and after Tune is never more.
 	Scale, Before float64
 	// Radius is the largest modulus of a pole of A + BK. The nearer to 1, the more terms Z has.
 	Radius float64
 	// Exhausted says that the search ended at its limit of work, so that tuning the result again may gain more.
 	Exhausted bool
+	// Range is how far the states with a plan reach, as a share of the way to the limits: the geometric mean along each
+	// axis, and up to three states along the diagonals. RangeBefore is that of the old gain. Only TuneRange gives them.
+	Range, RangeBefore float64
 }
 
 // Tune searches for the tube gain that fits the most W. The problem's present tube need not fit.
 // The search is local and deterministic, and takes a few seconds at most up to twelve states.
+// For the scaled tube it is TuneRange.
 func (p Problem) Tune() (Tuning, error) {
 	if err := p.refuseProved("tune, as it tunes its own terminal gain"); err != nil {
 		return Tuning{}, err
 	}
 	if err := p.check(); err != nil {
 		return Tuning{}, err
+	}
+	if p.form.IsScaled() {
+		return p.TuneRange()
 	}
 	if !p.form.Disturbed() {
 		return Tuning{}, fail(ErrInvalid, "the problem has no W, so there is no tube to tune; give W, or fit one to a log")
@@ -96,6 +103,10 @@ func (t Tuning) String() string {
 		lines = append(lines, fmt.Sprintf("  K, row %d = %.6g", i+1, row))
 	}
 	before := "the old gain fits " + multiple(t.Before)
+	if t.Range > 0 {
+		lines = append(lines, fmt.Sprintf("  States have a plan up to %.3g%% of the way to the limits, on average; "+
+			"with the old gain, %.3g%%.", 100*t.Range, 100*t.RangeBefore))
+	}
 	if t.Scale == t.Before {
 		before = "the search found none better than the old gain"
 	}

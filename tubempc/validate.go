@@ -32,7 +32,7 @@ const (
 const symmetryTolerance = 1e-9
 
 func (s *Spec) validate() error {
-	for _, check := range []func() error{s.checkShapes, s.checkWeights, s.checkSettings, s.checkStated, s.checkDisturbances} {
+	for _, check := range []func() error{s.checkShapes, s.checkWeights, s.checkSettings, s.checkStated, s.checkDisturbances, s.checkUncertainty} {
 		if err := check(); err != nil {
 			return err
 		}
@@ -182,8 +182,8 @@ func (s *Spec) checkSettings() error {
 		return fail(ErrInvalid, "Ts is %g; give a positive sampling period, or none for a discrete-time plant", s.Ts)
 	case !(s.Epsilon >= 0) || s.Epsilon > maxMagnitude:
 		return fail(ErrInvalid, "epsilon is %g; give a positive accuracy, or none for one that follows the limits", s.Epsilon)
-	case s.Tube != Rigid && s.Tube != Growing:
-		return fail(ErrInvalid, "there is no %v; choose Rigid or Growing", s.Tube)
+	case s.Tube < Rigid || s.Tube > Scaled:
+		return fail(ErrInvalid, "there is no %v; choose Rigid or Growing, or for an uncertain plant Scaled", s.Tube)
 	case s.Delay < 0:
 		return fail(ErrInvalid, "the delay is %d; give the whole steps until an input acts, or none", s.Delay)
 	case s.Delay > maxDelay:

@@ -56,7 +56,7 @@ func (o *overrides) addHorizon(cmd *cobra.Command) {
 }
 
 func (o *overrides) addTube(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&o.tube, "tube", "", "rigid, growing or proved (default: the problem's)")
+	cmd.Flags().StringVar(&o.tube, "tube", "", "rigid, growing, scaled or proved (default: the problem's)")
 }
 
 func (o *overrides) addSetpoint(cmd *cobra.Command) {
@@ -95,12 +95,12 @@ func (o *overrides) problem(cmd *cobra.Command, name string) (p tubempc.Problem,
 }
 
 func (o *overrides) withTube(p tubempc.Problem) (tubempc.Problem, error) {
-	for _, kind := range []tubempc.TubeKind{tubempc.Rigid, tubempc.Growing, tubempc.Proved} {
+	for _, kind := range []tubempc.TubeKind{tubempc.Rigid, tubempc.Growing, tubempc.Proved, tubempc.Scaled} {
 		if strings.EqualFold(o.tube, kind.String()) {
 			return p.With(func(s *tubempc.Spec) { s.Tube = kind })
 		}
 	}
-	return p, fmt.Errorf("--tube is %q; choose rigid or growing, or for a plant with dynamics also proved", o.tube)
+	return p, fmt.Errorf("--tube is %q; choose rigid or growing, for an uncertain plant also scaled, or for a plant with dynamics also proved", o.tube)
 }
 
 // withSetpoints gives the problem those of the flag, or else its operating point. They replace a scenario's references.
@@ -136,5 +136,16 @@ func (o *overrides) sets(cmd *cobra.Command, name string) (tubempc.TubeSets, err
 		return tubempc.TubeSets{}, err
 	}
 	o.warnOfMissingSignals(cmd, p)
-	return patiently("sets", p.TubeSets)
+	return designSets(p)
+}
+
+// designSets shows how far the search for a gain has come, if there is one.
+func designSets(p tubempc.Problem) (tubempc.TubeSets, error) {
+	if !isScaled(p) {
+		return patiently("sets", p.TubeSets)
+	}
+	report, finish := progress("gain")
+	defer finish()
+	ctrl, err := p.Controller(tubempc.Progress(report))
+	return ctrl.Sets(), err
 }

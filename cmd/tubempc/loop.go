@@ -18,7 +18,7 @@ type loop struct {
 	method, noise, guess, plant                 string
 	steps, seed, iterations, budget, maxRegions int
 	rho, gamma                                  float64
-	recover                                     bool
+	recover, fixedModel                         bool
 }
 
 func (l *loop) addFlags(cmd *cobra.Command, steps int, method tubempc.Method) {
@@ -31,6 +31,7 @@ func (l *loop) addFlags(cmd *cobra.Command, steps int, method tubempc.Method) {
 	flags.IntVar(&l.steps, "steps", steps, "the number of steps; by default a run covers its scenario, or the rows of a CSV file as --noise")
 	flags.StringVar(&l.noise, "noise", "uniform", "none, uniform, vertex, worst, or a CSV file of disturbances")
 	flags.StringVar(&l.plant, "plant", "", "a problem file whose A and B are the real plant's, while the controller keeps its model")
+	flags.BoolVar(&l.fixedModel, "fixed-model", false, "for an uncertain plant, have --noise draw one for the whole run")
 	flags.IntVar(&l.seed, "seed", 1, "the seed of the noise")
 	flags.StringVar(&l.method, "controller", method.String(), "safe, paper, exact or explicit")
 	flags.IntVar(&l.iterations, "iterations", 0, "iterations of Algorithm 1 in a step (default: 5 for paper, 0 for safe)")
@@ -136,6 +137,9 @@ func (l *loop) run(cmd *cobra.Command, problem string, stream func(table.Table) 
 	if err := errors.Join(optionErr, noiseErr); err != nil {
 		return run, err
 	}
+	if l.fixedModel {
+		noise = noise.WithFixedModel()
+	}
 	p, err := l.problem(cmd, problem)
 	if err != nil {
 		return run, err
@@ -145,7 +149,7 @@ func (l *loop) run(cmd *cobra.Command, problem string, stream func(table.Table) 
 	if err != nil {
 		return run, err
 	}
-	sets, err := patiently("sets", p.TubeSets)
+	sets, err := designSets(p)
 	if err != nil {
 		return run, err
 	}

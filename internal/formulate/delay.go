@@ -25,10 +25,15 @@ func (s *Spec) overDelay() *mat.Dense {
 
 // stateDisturbance returns what disturbs the state, or its estimate, as e·w. A nil e is the identity.
 func (d *Design) stateDisturbance() (e mat.Matrix, w geom.Polyhedron) {
-	switch {
-	case d.Observed():
+	if d.Observed() {
 		return d.Observer.Gain, d.Observer.Innovations
-	case d.W.Dim() == 0:
+	}
+	return d.ownDisturbance()
+}
+
+// ownDisturbance returns what disturbs the plant, likewise.
+func (d *Design) ownDisturbance() (e mat.Matrix, w geom.Polyhedron) {
+	if d.W.Dim() == 0 {
 		n, _, _ := d.Dims()
 		w, _ = geom.FromBounds(make([]float64, n), make([]float64, n))
 		return nil, w

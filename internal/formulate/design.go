@@ -7,6 +7,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/riccati"
+	"github.com/tubempc/tubempc/internal/scaled"
 	"github.com/tubempc/tubempc/internal/tube"
 )
 
@@ -40,6 +41,11 @@ type Design struct {
 	// TerminalLimits has, for each terminal row of the Model, the limit that it is at stage N, or NoLimit.
 	TerminalLimits []int
 
+	// Cover is there for an uncertain plant, and the other two for the scaled tube.
+	Cover  Cover
+	Fit    *scaled.Fit
+	Tables *scaled.Design
+
 	a, b *mat.Dense // the plant of the planning state
 	cost riccati.Cost
 }
@@ -63,7 +69,7 @@ func run(steps ...func() error) error {
 // Gains returns a design with only the gains and the observer, which do not need the tube to fit.
 func Gains(spec Spec) (*Design, error) {
 	d := newDesign(spec)
-	return d, run(d.findGains, d.findObserver)
+	return d, run(d.coverUncertainty, d.findGains, d.findObserver)
 }
 
 // New designs a controller. If the tube does not fit, the error is ErrTight, and the design has its Margins.
@@ -73,6 +79,9 @@ func New(spec Spec, horizon int) (*Design, error) {
 		return nil, err
 	}
 	d.Horizon = horizon
+	if d.IsScaled() {
+		return d, d.designScaled()
+	}
 	return d, run(d.checkDecrease, d.findZ, d.chooseTube, d.findSteady, d.findRejection, d.tighten,
 		d.listFacets, d.findTerminal, d.buildModel)
 }
@@ -81,7 +90,7 @@ func New(spec Spec, horizon int) (*Design, error) {
 func Restore(spec Spec, c Computed) (*Design, error) {
 	d := newDesign(spec)
 	d.Computed = c
-	return d, run(d.checkShapes, d.chooseTube, d.buildModel)
+	return d, run(d.coverUncertainty, d.checkShapes, d.restoreScaled, d.chooseTube, d.buildModel)
 }
 
 // DependsOnHorizon reports whether the terminal set does. It does if the margins differ by stage.
@@ -161,8 +170,10 @@ func (d *Design) buildModel() error {
 	if qp.ZFacets, err = ocp.HalfspacesOf(d.ZFacets); err != nil {
 		return err
 	}
-	d.Model, err = ocp.NewModel(qp)
-	return err
+	if d.Model, err = ocp.NewModel(qp); err != nil {
+		return err
+	}
+	return d.tabulateScaled()
 }
 
 // fixLaterMoves sets the law that follows the control horizon. Holding the input would break the argument that the shifted
@@ -204,7 +215,7 @@ func (d *Design) checkShapes() error {
 		d.Z.Set().Dim() == size && absentOrOfSize(d.ZFacets) && absentOrOfSize(d.Disturbances),
 		len(d.Margins) == len(d.Limits) && len(d.Offsets) == len(d.Limits) && linalg.AllFinite(d.Offsets),
 		1 <= d.Horizon && d.Horizon <= ocp.MaxHorizon,
-		d.NoTerminal || d.Terminal.Dim() != 0 || d.Maximal.Set().Dim() == size+steady.size(),
+		d.NoTerminal || d.IsScaled() || d.Terminal.Dim() != 0 || d.Maximal.Set().Dim() == size+steady.size(),
 		(steady.Basis != nil) == d.Tracking && (!steady.Fixed || d.Tracking && d.NoTerminal),
 		!d.Tracking || hasShape(steady.Basis, size+m, m) && hasShape(steady.Target, m, outputs),
 		!d.Tracking || hasShape(steady.Residual, outputs, outputs),

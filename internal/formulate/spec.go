@@ -14,6 +14,7 @@ import (
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/uncertain"
 )
 
 // The kinds of error. Package tubempc describes them.
@@ -62,6 +63,12 @@ type Spec struct {
 
 	Growing, NoTerminal bool
 	Terminal            geom.Polyhedron
+
+	// Uncertain is the set of plants around A and B, if there is one. See IsScaled.
+	Uncertain *uncertain.Set
+	Scaled    bool
+	// Progress, unless nil, is told how far the search for the scaled tube's gain has come.
+	Progress func(done, total int)
 
 	// With V, the controller sees Cm·x plus noise. Cm is then always there.
 	V     geom.Polyhedron
@@ -119,7 +126,9 @@ func (s *Spec) Dims() (n, m, planned int) {
 func (s *Spec) Observed() bool { return s.V.Dim() != 0 }
 
 // Disturbed reports whether there is anything for a tube to absorb.
-func (s *Spec) Disturbed() bool { return s.W.Dim() != 0 || s.Observed() && !s.Noiseless }
+func (s *Spec) Disturbed() bool {
+	return s.W.Dim() != 0 || s.Observed() && !s.Noiseless || s.Uncertain != nil
+}
 
 // Row returns a limit as a row on the planning state and the input.
 func (s *Spec) Row(l Limit) []float64 {

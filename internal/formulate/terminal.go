@@ -25,7 +25,7 @@ const (
 
 // findTerminal computes X_T, or checks the given one. That is part 1 of Assumption 2.
 func (d *Design) findTerminal() error {
-	if d.NoTerminal {
+	if d.NoTerminal || d.IsScaled() {
 		return nil
 	}
 	byStage, err := d.offsetsByStage()
@@ -128,7 +128,7 @@ func (d *Design) terminalRows(offsets []float64) (rows []terminalRow, err error)
 	_, _, size := d.Dims()
 	var set ocp.Halfspaces
 	switch {
-	case d.NoTerminal:
+	case d.NoTerminal || d.IsScaled():
 	case d.Terminal.Dim() != 0:
 		set, err = ocp.HalfspacesOf(d.Terminal)
 	default:

@@ -65,6 +65,10 @@ type File struct {
 	Guess      [][]float64
 	// Proved is "tube": "proved", which is the default with Dynamics.
 	Proved bool
+
+	Uncertain, Models []Model
+	// Scaled is "tube": "scaled", which is the default with either of those.
+	Scaled bool
 }
 
 // WholeHorizon is "preview": true.

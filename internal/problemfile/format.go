@@ -85,6 +85,7 @@ func Format(f File) []byte {
 	if f.Growing {
 		o.text("tube", "growing")
 	}
+	o.uncertainty(&f)
 	o.add("setpoint", setpointText(f.Setpoints))
 	o.add("setpointWeight", matrixText(f.SetpointWeight))
 	o.add("x0", vectorText(f.X0))

@@ -24,7 +24,7 @@ var (
 		"V", "Cm", "L", "outputNames", "outputUnits"}
 	version3Keys = []string{"operatingPoint", "drift", "Bw", "transfer", "timeUnit", "outputWeight", "controlHorizon",
 		"Bd", "Dd", "measuredDisturbance", "disturbanceNames", "disturbanceUnits", "preview", "scenario",
-		"dynamics", "parameters", "guess"}
+		"dynamics", "parameters", "guess", "uncertain", "models"}
 
 	// weightKeys may be given by their diagonals.
 	weightKeys = []string{"Q", "R", "P", "dR", "outputWeight", "setpointWeight"}
@@ -57,6 +57,8 @@ var (
 			"terminal":       "xf xn xt",
 			"setpoint":       "r ref reference references target yref xref ysp sp",
 			"setpointWeight": "offsetweight offsetcost",
+			"uncertain":      "uncertainty uncertainties terms",
+			"models":         "vertices corners polytope",
 			"x0":             "start xinit xo initialstate",
 			"u0":             "uinit uo uprev ulast initialinput",
 

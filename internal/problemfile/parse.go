@@ -83,6 +83,7 @@ func (r *reader) file(root value) File {
 	r.limits(&f, at, n)
 	r.signals(&f, at, n)
 	r.allLabels(&f, at, n)
+	r.uncertainty(&f, at, n.states, n.inputs)
 	return f
 }
 
@@ -199,8 +200,8 @@ func isWord(v value, word string) bool { return v.kind == textKind && fold(v.tex
 
 func (r *reader) growing(v value) bool {
 	shape := fold(v.text)
-	if !v.empty() && shape != "proved" && shape != "rigid" && shape != "growing" {
-		r.fail(v.line, `tube is %s but must be "rigid" or "growing"`, v.describe())
+	if !v.empty() && shape != "proved" && shape != "scaled" && shape != "rigid" && shape != "growing" {
+		r.fail(v.line, `tube is %s but must be "rigid", "growing", "scaled" or "proved"`, v.describe())
 	}
 	return shape == "growing"
 }

@@ -79,6 +79,7 @@ var stateKeys = []struct {
 	{[]string{"Q", "S"}, "weigh the outputs with outputWeight"},
 	{[]string{"K", "L", "Cm"}, "leave it out for the default"},
 	{[]string{"X", "XU"}, "limit the outputs with Y, and the inputs with U"},
+	{[]string{"uncertain", "models"}, "state an uncertain plant by A and B"},
 	{[]string{"x0", "drift"}, "the plant starts at rest, at the u and y of operatingPoint"},
 	{[]string{"Bd"}, "give Dd for a disturbance that is added to y, or state the plant by A and B"},
 	{[]string{"stateNames", "stateUnits"}, "label the outputs with outputNames and outputUnits"},

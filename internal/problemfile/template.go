@@ -83,6 +83,10 @@ const Template = `// A tube MPC problem for the plant x+ = A x + B u + E w.
   // "tube": "growing",
   // "terminal": "none",
 
+  // If A and B are uncertain, add terms that count times an unknown number from -1 to 1,
+  // as in "uncertain": [{"name": "gain", "B": [[0.025], [0.05]]}], or the corners of a set of plants,
+  // as in "models": [{"A": [[1, 0.95], [0, 1]]}, {"A": [[1, 1.05], [0, 1]]}].
+
   // If the controller sees only Cm x plus a noise in V. L is the observer's gain.
   // The defaults are Cm = C and a Kalman gain. A V with a bound for each state needs no Cm.
   // "V": {"lower": [-0.01], "upper": [0.01]},

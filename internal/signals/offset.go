@@ -51,10 +51,11 @@ type linearLoop struct {
 func newLinearLoop(d *formulate.Design, h *ocp.Horizon) (linearLoop, error) {
 	_, m, size := d.Dims()
 	loop := linearLoop{Design: d, gain: d.Gain}
-	if !h.Model.FreeStart { // the plan starts at x
+	planned := !h.Model.FreeStart && !d.IsScaled() // the law of the scaled tube tends to its gain
+	if planned {                                   // the plan starts at x
 		loop.gain = h.Gains[0].K
 	}
-	if !h.Model.FreeStart && h.Model.Thetas > 0 { // and its steady state gives way a little
+	if planned && h.Model.Thetas > 0 { // and its steady state gives way a little
 		var onFirst mat.Dense
 		onFirst.Augment(loop.gain, d.Steady.Basis.Slice(size, size+m, 0, m))
 		center := linalg.FromRows(h.Start.Center.Rows())

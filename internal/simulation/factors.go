@@ -23,7 +23,7 @@ type factor struct {
 // independent returns the number of vertices whose effect is simulated.
 func (f factor) independent() int { return len(f.weights[0]) }
 
-// factors splits W, V and the errors of the forecasts into factors.
+// factors splits W, V, the errors of the forecasts and then any uncertain set into factors.
 func (s NoiseSets) factors() ([]factor, error) {
 	disturbances, err := factorsOf(s.W, func(w []float64) Noise {
 		if s.E != nil {
@@ -43,7 +43,7 @@ func (s NoiseSets) factors() ([]factor, error) {
 	forecasts, err := factorsOf(s.ForecastErrors, func(errors []float64) Noise {
 		return Noise{Disturbance: make([]float64, s.States), Measurement: make([]float64, s.V.Dim()), Forecast: errors}
 	})
-	return slices.Concat(disturbances, measurements, forecasts), err
+	return slices.Concat(disturbances, measurements, forecasts, s.modelFactors()), err
 }
 
 // factorsOf splits one set, whose points asNoise turns into noise. A box is split so as not to list its 2ⁿ corners.

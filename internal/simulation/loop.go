@@ -71,7 +71,7 @@ func (l *Loop) Advance(noise Noise) (Sample, error) {
 	ago := func(steps int) []float64 { return inputs[len(inputs)-(steps+1)*m:][:m:m] }
 
 	s := Sample{Step: l.Step, State: l.State, Given: ago(0), Last: ago(1), Acting: ago(l.Plant.Delay)}
-	s.Next, s.Disturbance, err = l.Plant.move(l.Step, s.State, s.Acting, noise.Disturbance)
+	s.Next, s.Disturbance, err = l.Plant.move(l.Step, s.State, s.Acting, noise)
 	if err != nil {
 		return Sample{}, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/uncertain"
 )
 
 // Noise is what the world adds to one step.
@@ -20,6 +21,8 @@ type Noise struct {
 	Measurement []float64
 	// Forecast has the errors in the forecasts of the measured disturbances: for each step ahead, or one set for all.
 	Forecast []float64
+	// Model has the parameters of the step's plant in an uncertain set. Without them it is the nominal one.
+	Model []float64
 }
 
 // Source gives a loop its noise, step by step.
@@ -33,6 +36,7 @@ type Sequence struct {
 	Disturbances [][]float64
 	Measurements [][]float64              // nil without V
 	Forecasts    func(step int) []float64 // nil without errors in those
+	Models       [][]float64              // nil for the nominal plant
 }
 
 // Next returns the rows of the loop's step.
@@ -40,6 +44,9 @@ func (s Sequence) Next(loop Loop) Noise {
 	noise := Noise{Disturbance: s.Disturbances[loop.Step]}
 	if s.Measurements != nil {
 		noise.Measurement = s.Measurements[loop.Step]
+	}
+	if s.Models != nil {
+		noise.Model = s.Models[loop.Step]
 	}
 	if s.Forecasts != nil {
 		noise.Forecast = s.Forecasts(loop.Step)
@@ -55,6 +62,8 @@ type NoiseSets struct {
 	// ForecastErrors bounds the error of a forecast for each of the next Ahead steps.
 	ForecastErrors geom.Polyhedron
 	Ahead          int
+	// Uncertain, unless nil, is the set that the plant is drawn from.
+	Uncertain *uncertain.Set
 }
 
 // Sampler draws points of a set. It is geom.Polyhedron.Sample or geom.Polyhedron.SampleVertices.

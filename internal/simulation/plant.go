@@ -10,6 +10,7 @@ import (
 
 	"github.com/tubempc/tubempc/internal/kernel"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/uncertain"
 )
 
 // Plant is the true plant: all that happens between a controller's input and its next measurement.
@@ -28,6 +29,9 @@ type Plant struct {
 	// Dynamics, if not nil, gives the next state in place of the model. It may change its arguments.
 	// The search for the worst noise calls it many times for each step.
 	Dynamics func(step int, x, u []float64) []float64
+	// Uncertain is the set in which a step's noise may name another plant.
+	Uncertain *uncertain.Set
+	sampled   []sampledModel
 }
 
 // Origin is a steady state, with its input and what is measured there.
@@ -65,19 +69,25 @@ func (p *Plant) measure(x, noise []float64) []float64 {
 	return linalg.Plus(linalg.Apply(p.Cm, x), noise)
 }
 
-// move returns the next state, and all that it differs from the model's by: w, and any mismatch of Dynamics.
-func (p *Plant) move(step int, x, u, w []float64) (next, disturbance []float64, err error) {
+// move returns the next state, and all that it differs from the model's by: w, and any mismatch of the plant.
+func (p *Plant) move(step int, x, u []float64, noise Noise) (next, disturbance []float64, err error) {
 	if p.Nonlinear != nil {
-		return p.moveNonlinear(step, x, u, w)
+		return p.moveNonlinear(step, x, u, noise.Disturbance)
 	}
 	next = p.Model(x, u)
-	disturbance = w
-	if p.Dynamics != nil {
-		actual, err := p.callDynamics(step, x, u)
-		if err != nil {
-			return nil, nil, err
-		}
-		disturbance = slices.Clone(w)
+	disturbance = noise.Disturbance
+	var actual []float64
+	switch {
+	case p.Dynamics != nil:
+		actual, err = p.callDynamics(step, x, u)
+	case noise.Model != nil:
+		actual, err = p.uncertainStep(noise.Model, x, u)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	if actual != nil {
+		disturbance = slices.Clone(disturbance)
 		for i := range next {
 			terms := linalg.AbsDot(p.A.RawRowView(i), x) + linalg.AbsDot(p.B.RawRowView(i), u)
 			if mismatch := actual[i] - next[i]; math.Abs(mismatch) > mismatchRounding*terms {

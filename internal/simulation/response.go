@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/tubempc/tubempc/internal/kernel"
 )
 
 // lookahead simulates what would follow from a loop under other noise.
@@ -13,6 +15,8 @@ type lookahead struct {
 	factors []factor
 	limits  []Limit
 	scales  []float64 // the size of each limit, in which its excess is counted
+
+	model []float64 // the plant of an uncertain set, if that is fixed
 
 	start   Loop
 	restore func() // takes the controller back to start
@@ -24,8 +28,13 @@ func (a *lookahead) noise(c choice) Noise {
 	if count := a.sets.ForecastErrors.Dim(); count > 0 {
 		sum.Forecast = make([]float64, count)
 	}
+	if set := a.sets.Uncertain; set != nil {
+		sum.Model = make([]float64, set.Parameters())
+		copy(sum.Model, a.model)
+	}
 	for f, vertex := range c {
 		if vertex != atOrigin {
+			kernel.AddScaled(sum.Model, 1, a.factors[f].vertices[vertex].Model)
 			for j, value := range a.factors[f].vertices[vertex].Forecast {
 				sum.Forecast[j] += value
 			}

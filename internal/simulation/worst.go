@@ -31,6 +31,7 @@ type Worst struct {
 	queue  []Noise // the rest of the present attack
 	// Whether each limit has had an attack in this round, and whether it was broken in it.
 	attacked, broken []bool
+	corners          []factor // of an uncertain set, while its fixed plant is yet to be chosen
 }
 
 // The effort of the search.
@@ -88,6 +89,9 @@ func NewWorst(sets NoiseSets, limits []Limit, inputs, steps int) (*Worst, error)
 
 // Next returns the next noise of the present attack, and searches for a new one when that is over.
 func (w *Worst) Next(loop Loop) Noise {
+	if w.corners != nil {
+		w.chooseModel(loop)
+	}
 	if len(w.factors) == 0 {
 		return w.noise(nil)
 	}

@@ -79,7 +79,7 @@ func Search(p Problem, start mat.Matrix, budget float64) (Result, error) {
 	if !(first > 0) {
 		return Result{}, ErrUnstable
 	}
-	gap := max(first/10, min(first/2, comfortableGap), min(0.9*first, leastGap))
+	gap := firstGap(first)
 	o := newObjective(p, start, 1-gap)
 	share, ok := o.largestShare(o.scaledGain(start))
 	if !ok {
@@ -95,6 +95,11 @@ func Search(p Problem, start mat.Matrix, budget float64) (Result, error) {
 		}
 	}
 	return best, nil
+}
+
+// firstGap returns the gap that a search keeps at first, for that of its start.
+func firstGap(start float64) float64 {
+	return max(start/10, min(start/2, comfortableGap), min(0.9*start, leastGap))
 }
 
 func (p Problem) closedLoop(gain mat.Matrix) *mat.Dense {

@@ -82,6 +82,9 @@ func newGenerator(ctrl tubempc.Controller, options Options) (*generator, error) 
 	if g.Parts == nil {
 		return nil, fail(tubempc.ErrInvalid, "this Controller is the zero value; get one from a Problem, and check its error")
 	}
+	if g.Design.IsScaled() {
+		return nil, fail(tubempc.ErrInvalid, `the scaled tube cannot be written as C. Use "tube": "rigid" or "growing"`)
+	}
 	if err := g.restart(nil); err != nil {
 		return nil, err
 	}

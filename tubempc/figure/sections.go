@@ -16,7 +16,7 @@ import (
 func disturbed(sets tubempc.TubeSets) bool { return sets.TubeConstruction().Terms() > 0 }
 
 func grows(sets tubempc.TubeSets) bool {
-	return sets.Problem().Spec().Tube == tubempc.Growing && disturbed(sets)
+	return sets.Problem().Spec().Tube != tubempc.Rigid && disturbed(sets) || signals.Scaled(sets.Problem())
 }
 
 func (c drawnRun) bandLabel() string {

@@ -104,7 +104,7 @@ func (v View) Tightening(sets tubempc.TubeSets) (*plot.Plot, error) {
 	if list != nil && slices.ContainsFunc(sets.Limits(), softOnState) {
 		list[0].label += " (with the soft limits)"
 	}
-	if !p.Spec().NoTerminal {
+	if !p.Spec().NoTerminal && !signals.Scaled(p) {
 		list = append(list, Named(terminalLabel(sets), sets.Terminal()))
 	}
 	return v.overlay("The limits, tightened by the tube", p, append(list, Named(tubeLabel(p), tube)))
@@ -121,7 +121,7 @@ func tubeLabel(p tubempc.Problem) string {
 // Terminal is the function Terminal in this view.
 func (v View) Terminal(sets tubempc.TubeSets) (*plot.Plot, error) {
 	p, construction := sets.Problem(), sets.TerminalConstruction()
-	if spec := p.Spec(); spec.NoTerminal {
+	if spec := p.Spec(); spec.NoTerminal || signals.Scaled(p) {
 		return nil, invalid("the problem has no terminal set to draw")
 	} else if spec.Terminal.Dim() != 0 {
 		return v.overlay("The terminal set, as given", p, []NamedSet{Named(terminalLabel(sets), sets.Terminal())})

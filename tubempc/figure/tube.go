@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/plot"
 
+	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
@@ -20,7 +21,7 @@ import (
 // Of a tubempc.Law it draws the sections that the law reports, and no X_T.
 func Tube(runs ...tubempc.Trajectory) (*plot.Plot, error) { return View{}.Tube(runs...) }
 
-// Plan draws a plan's nominal states and their tube, rigid or growing, with X_T, X_T ⊕ Z and the limits.
+// Plan draws a plan's nominal states and their tube, of any kind, with X_T, X_T ⊕ Z and the limits.
 func Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error) {
 	return View{}.Plan(sets, plan)
 }
@@ -51,6 +52,11 @@ func (v View) Tube(runs ...tubempc.Trajectory) (*plot.Plot, error) {
 		}
 		if c.steps == 0 || c.Routes()[0] == tubempc.Recovered {
 			return nil
+		}
+		if c.scaled() {
+			return c.eachMove([]int{0}, func(_ int, move tubempc.Move) error {
+				return s.scaledTube("tube of the first plan", v, series, move.Plan.States, move.Sections)
+			})
 		}
 		plans, err := c.Plans(0)
 		if err != nil {
@@ -159,6 +165,12 @@ func (v View) Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error)
 	if g, needed := inPlaceOfPlane(sets.Problem()); needed {
 		return planOverStages(sets, g, plan)
 	}
+	var scaled []geom.Set
+	if signals.Scaled(sets.Problem()) {
+		if scaled, err = scaledSections(sets, plan); err != nil {
+			return nil, err
+		}
+	}
 	s := v.builder("Plan", sets.Problem())
 	label := "q ⊕ Z"
 	if grows(sets) {
@@ -167,7 +179,12 @@ func (v View) Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error)
 	err = s.onSets(v, sets, sets.Problem(), len(plan.Inputs), func() error {
 		s.name("nominal state q", pathStyle(0))
 		s.name("first stage", startStyle)
-		err := s.tube(label, v, 0, sets, states)
+		var err error
+		if scaled != nil {
+			err = s.scaledTube("scaled tube", v, 0, states, scaled)
+		} else {
+			err = s.tube(label, v, 0, sets, states)
+		}
 		s.series("", pathStyle(0), collect(states, v.point)...)
 		s.series("", startStyle, v.point(states[0]))
 		return err
@@ -245,7 +262,7 @@ const noTerminalSet = -1
 // or if it moves with the setpoint or with d.
 func (s *builder) terminalSets(v View, sets tubempc.TubeSets, horizon int) (shape, error) {
 	p := sets.Problem()
-	if spec := p.Spec(); p.Tracks() || spec.NoTerminal || spec.Bd != nil || horizon == noTerminalSet {
+	if spec := p.Spec(); p.Tracks() || spec.NoTerminal || spec.Bd != nil || signals.Scaled(p) || horizon == noTerminalSet {
 		return shape{}, nil
 	}
 	terminal, err := v.project(sets.Terminal())
