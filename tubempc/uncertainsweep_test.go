@@ -69,19 +69,10 @@ func TestLargestUncertainty(t *testing.T) {
 	for _, c := range []struct {
 		name  string
 		plant func(share float64) tubempc.Problem
-		least int
-	}{{"masses", uncertainMasses, 35}, {"motors", uncertainMotors, 38}, {"springs", uncertainSprings, 45}} {
-		fits := func(percent int) bool {
-			_, err := c.plant(float64(percent) / 100).TubeSets()
-			t.Log(c.name, percent, err)
-			return err == nil
-		}
-		percent := c.least
-		for fits(percent) {
-			percent++
-		}
-		if percent == c.least {
-			t.Errorf("%s: %d%% does not fit", c.name, c.least)
+		share float64
+	}{{"masses", uncertainMasses, 0.43}, {"motors", uncertainMotors, 0.47}, {"springs", uncertainSprings, 0.45}} {
+		if _, err := c.plant(c.share).TubeSets(); err != nil {
+			t.Errorf("%s at %g: %v", c.name, c.share, err)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/uncertain"
 )
 
 // About the plant's steady state, every model is linear in z = (x, u, d, w, 1): it gives [A B Bd Bw c]·z, with x, u and
@@ -60,7 +61,7 @@ func (p Plant) gainsOf(m Model) *mat.Dense {
 func (p Plant) constantOf(m Model) []float64 {
 	steady, gains := p.Steady.stacked(), p.gainsOf(m)
 	if m.Point == nil { // the signals are absolute, and whatever else acts is as in the plant
-		return linalg.Apply(difference(gains, p.gainsOf(p.Model)), steady)
+		return linalg.Apply(uncertain.Difference(gains, p.gainsOf(p.Model)), steady)
 	}
 	point := *m.Point
 	if m.StatedBd == nil {
@@ -93,5 +94,5 @@ func (p Plant) sharesPoint(m Model) bool {
 	if !slices.Equal(m.Point.X, p.Point.X) || !slices.Equal(m.Point.U, p.Point.U) {
 		return false
 	}
-	return !linalg.IsZero(linalg.Apply(difference(p.gainsOf(m), p.gainsOf(p.Model)), p.Point.stacked()))
+	return !linalg.IsZero(linalg.Apply(uncertain.Difference(p.gainsOf(m), p.gainsOf(p.Model)), p.Point.stacked()))
 }

@@ -21,7 +21,7 @@ const leastSquarings = 8
 func curvature(plants []*mat.Dense, period float64) *mat.Dense {
 	states, size := plants[0].Dims()
 	center, radius := entryRanges(plants)
-	largest := linalg.Sum(absolute(center), radius)
+	largest := linalg.Sum(linalg.Absolute(center), radius)
 
 	_, balanced := linalg.Balance(linalg.Scaled(period, largest))
 	_, exponent := math.Frexp(mat.Norm(balanced, 1))
@@ -37,7 +37,7 @@ func curvature(plants []*mat.Dense, period float64) *mat.Dense {
 	first := linalg.Scaled(step, linalg.Product(bound, radius, bound))    // bounds |F′[r]|
 	second := linalg.Scaled(step/2, linalg.Product(first, radius, bound)) // bounds ½|F″[r, r]|
 	for range squarings {
-		bound = linalg.Sum(absolute(flow), first)
+		bound = linalg.Sum(linalg.Absolute(flow), first)
 		second = linalg.Sum(anticommutator(bound, second), linalg.Product(first, first))
 		first = anticommutator(bound, first)
 		flow = linalg.Product(flow, flow)

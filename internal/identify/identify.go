@@ -5,7 +5,6 @@ package identify
 import (
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -99,13 +98,6 @@ func augment(a, b mat.Matrix) *mat.Dense {
 	var both mat.Dense
 	both.Augment(a, b)
 	return &both
-}
-
-// absolute returns the magnitude of each entry.
-func absolute(m mat.Matrix) *mat.Dense {
-	var magnitudes mat.Dense
-	magnitudes.Apply(func(_, _ int, v float64) float64 { return math.Abs(v) }, m)
-	return &magnitudes
 }
 
 // column returns entry j of each row.

@@ -1,6 +1,7 @@
 package identify
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -10,11 +11,10 @@ import (
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
+	"github.com/tubempc/tubempc/internal/uncertain"
 )
 
 const (
-	// sameEntry is the relative difference below which two models' entries differ only by the rounding of sampling.
-	sameEntry = 1e-15
 	// withinRange is the share of a state's mismatch that E may leave unexplained: rounding, in nearly equal models.
 	withinRange = 1e-9
 )
@@ -150,9 +150,15 @@ type mismatch struct {
 	limits               geom.Polyhedron
 	restLower, restUpper []float64
 
-	reach       []float64    // the largest |z| in each entry, which may be infinite
-	differences []*mat.Dense // of each model's form from the plant's, in discrete time
-	curvature   *mat.Dense   // a plant between the models is within this of a weighted mean of them, entry by entry
+	reach  []float64 // the largest |z| in each entry, which may be infinite
+	covers []hull    // each of which holds all of it
+}
+
+// hull holds the difference of every plant between the models from the plant's form, in discrete time: that is
+// within the remainder of a weighted mean of the differences and zero, entry by entry.
+type hull struct {
+	differences []*mat.Dense
+	remainder   *mat.Dense
 }
 
 func (p Plant) newMismatch(models []Model, limits geom.Polyhedron) (mismatch, error) {
@@ -178,6 +184,7 @@ func (p Plant) newMismatch(models []Model, limits geom.Polyhedron) (mismatch, er
 	if !ok {
 		return mismatch{}, tooFar
 	}
+	var corners hull
 	plants := []*mat.Dense{nominal.stated}
 	for _, model := range models {
 		form, ok := p.formOf(model, p.constantOf(model))
@@ -185,13 +192,20 @@ func (p Plant) newMismatch(models []Model, limits geom.Polyhedron) (mismatch, er
 			return mismatch{}, tooFar
 		}
 		plants = append(plants, form.stated)
-		m.differences = append(m.differences, difference(form.sampled, nominal.sampled))
+		corners.differences = append(corners.differences, uncertain.Difference(form.sampled, nominal.sampled))
 	}
 	if p.Ts == 0 {
-		m.curvature = mat.NewDense(states, len(m.reach), nil)
+		corners.remainder = mat.NewDense(states, len(m.reach), nil)
+		m.covers = []hull{corners}
 		return m, nil
 	}
-	if m.curvature = curvature(plants, p.Ts); m.curvature == nil {
+	if corners.remainder = curvature(plants, p.Ts); corners.remainder != nil {
+		m.covers = append(m.covers, corners)
+	}
+	if cover, ok := expanded(plants, p.Ts); ok {
+		m.covers = append(m.covers, cover)
+	}
+	if m.covers == nil {
 		return mismatch{}, tooFar
 	}
 	return m, nil
@@ -213,24 +227,47 @@ func (m mismatch) bounds(view *mat.Dense) (lower, upper []float64, err error) {
 	return lower, upper, nil
 }
 
-// difference returns a − b, with zeros where they differ only by rounding.
-func difference(a, b mat.Matrix) *mat.Dense {
-	var result mat.Dense
-	result.Apply(func(i, j int, v float64) float64 {
-		d := v - b.At(i, j)
-		if math.Abs(d) <= sameEntry*math.Abs(v) {
-			return 0
-		}
-		return d
-	}, a)
-	return &result
+// expanded returns the cover of package uncertain, or false if it has none. It is far tighter than that by the
+// curvature where a mode dies out within a step, as it keeps what cancels in the mode's steady gain.
+func expanded(plants []*mat.Dense, period float64) (hull, bool) {
+	center := uncertain.Mean(plants)
+	var group uncertain.Group
+	for _, plant := range plants {
+		group.Members = append(group.Members, uncertain.Difference(plant, center))
+	}
+	expansion, err := uncertain.Expand(center, []uncertain.Group{group}, period)
+	sampled := uncertain.Sample(center, period)
+	if err != nil || sampled == nil {
+		return hull{}, false
+	}
+	shift := uncertain.Difference(sampled, uncertain.Sample(plants[0], period))
+	h := hull{remainder: expansion.Remainder}
+	for _, point := range expansion.Groups[0].Members {
+		h.differences = append(h.differences, linalg.Sum(shift, point))
+	}
+	return h, true
 }
 
-// box returns a box around view·mismatch and the origin.
+// box returns a box around view·mismatch and the origin: what those of all covers have in common.
 func (m mismatch) box(view *mat.Dense) (Box, error) {
+	box, err := m.boxOf(m.covers[0], view)
+	for _, cover := range m.covers[1:] {
+		other, otherErr := m.boxOf(cover, view)
+		if err = cmp.Or(err, otherErr); err != nil {
+			break
+		}
+		for i := range box.Lower {
+			box.Lower[i] = max(box.Lower[i], other.Lower[i])
+			box.Upper[i] = min(box.Upper[i], other.Upper[i])
+		}
+	}
+	return box, err
+}
+
+func (m mismatch) boxOf(cover hull, view *mat.Dense) (Box, error) {
 	size, _ := view.Dims()
 	box := Box{Lower: make([]float64, size), Upper: make([]float64, size)}
-	for _, difference := range m.differences {
+	for _, difference := range cover.differences {
 		lower, upper, err := m.bounds(linalg.Product(view, difference))
 		if err != nil {
 			return Box{}, err
@@ -240,7 +277,7 @@ func (m mismatch) box(view *mat.Dense) (Box, error) {
 			box.Upper[i] = max(box.Upper[i], upper[i])
 		}
 	}
-	for i, row := range linalg.Rows(linalg.Product(absolute(view), m.curvature)) {
+	for i, row := range linalg.Rows(linalg.Product(linalg.Absolute(view), cover.remainder)) {
 		for j, v := range row {
 			if v == 0 {
 				continue // the reach may be infinite
@@ -261,7 +298,7 @@ func (m mismatch) inRangeOf(e mat.Matrix, inverse *mat.Dense, sizes []float64) b
 	if err != nil {
 		return false
 	}
-	terms := linalg.Plus(sizes, linalg.Apply(linalg.Product(absolute(e), absolute(inverse)), sizes))
+	terms := linalg.Plus(sizes, linalg.Apply(linalg.Product(linalg.Absolute(e), linalg.Absolute(inverse)), sizes))
 	for i := range terms {
 		if !(rest.Upper[i]-rest.Lower[i] <= withinRange*terms[i]) {
 			return false
@@ -273,7 +310,7 @@ func (m mismatch) inRangeOf(e mat.Matrix, inverse *mat.Dense, sizes []float64) b
 // growsWith reports whether the mismatch depends on entry j of z.
 func (m mismatch) growsWith(j int) bool {
 	hasColumn := func(d *mat.Dense) bool { return !linalg.IsZero(mat.Col(nil, j, d)) }
-	return hasColumn(m.curvature) || slices.ContainsFunc(m.differences, hasColumn)
+	return hasColumn(m.covers[0].remainder) || slices.ContainsFunc(m.covers[0].differences, hasColumn)
 }
 
 // unboundedError says why no box covers the mismatch.

@@ -83,6 +83,9 @@ func designDifferences(design, study tubempc.Problem) (differences []string) {
 		}
 	}
 	d, s := design.Spec(), study.Spec()
+	sameModel := func(a, b tubempc.Model) bool { return equalMatrices(a.A, b.A) && equalMatrices(a.B, b.B) }
+	sameSet := slices.EqualFunc(d.Uncertain, s.Uncertain, sameModel) && slices.EqualFunc(d.Models, s.Models, sameModel)
+	add(!sameSet, "other uncertainty")
 	switch sameMap := equalMatrices(d.E, s.E) && equalMatrices(d.Bw, s.Bw); {
 	case equalDisturbances(d, s):
 	case sameMap || d.W.Dim() == 0:
@@ -164,7 +167,7 @@ func matrixDifference(key string, design, study mat.Matrix) string {
 
 // isPaper reports whether the sets are those of the paper's case study, at any horizon and start.
 func isPaper(sets tubempc.TubeSets) bool {
-	if spec := sets.Problem().Spec(); spec.Tube != tubempc.Rigid || spec.NoTerminal || spec.Terminal.Dim() != 0 || !equalPlants(sets.Problem(), datasets.Paper()) {
+	if spec := sets.Problem().Spec(); spec.Tube != tubempc.Rigid || signals.Uncertain(sets.Problem()) || spec.NoTerminal || spec.Terminal.Dim() != 0 || !equalPlants(sets.Problem(), datasets.Paper()) {
 		return false
 	}
 	paper, err := datasets.Paper().TubeSets()

@@ -83,6 +83,10 @@ func grows(p tubempc.Problem) bool { return signals.Form(p).Growing && signals.D
 
 // checkAlgorithm returns an error unless Algorithm 1 can serve the problem.
 func (s *study) checkAlgorithm() error {
+	if signals.Scaled(s.problem) {
+		_, err := s.maps()
+		return err
+	}
 	size, _ := s.sets.P().Dims()
 	_, err := s.sets.DualCost([][]float64{make([]float64, size)}) // which needs what the algorithm does
 	return err

@@ -2,6 +2,7 @@
 //
 //	Homothetic     a tube whose sections are multiples of Z
 //	Elastic        a tube whose sections move each facet of Z on its own
+//	Invariant      the exact controller for an uncertain plant of two states
 //	Nominal        MPC that ignores the disturbances
 //	SaturatedLQR   the LQR, cut off at the limits on the input
 //

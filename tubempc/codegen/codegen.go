@@ -82,8 +82,8 @@ func newGenerator(ctrl tubempc.Controller, options Options) (*generator, error) 
 	if g.Parts == nil {
 		return nil, fail(tubempc.ErrInvalid, "this Controller is the zero value; get one from a Problem, and check its error")
 	}
-	if g.Design.IsScaled() {
-		return nil, fail(tubempc.ErrInvalid, `the scaled tube cannot be written as C. Use "tube": "rigid" or "growing"`)
+	if err := g.checkScaled(ctrl); err != nil {
+		return nil, err
 	}
 	if err := g.restart(nil); err != nil {
 		return nil, err
@@ -130,7 +130,11 @@ const maxBytes = 64 << 20
 
 func (g *generator) code() (Code, error) {
 	header := g.header()
-	source, dataBytes := g.link(solverFiles...)
+	files := solverFiles
+	if g.features["SCALED"] {
+		files = scaledFiles()
+	}
+	source, dataBytes := g.link(files...)
 	selftest, _ := g.link("selftest.c")
 	needs := g.needs(header, source, dataBytes)
 	if needs.state+needs.data > maxBytes {

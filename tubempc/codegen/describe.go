@@ -30,6 +30,9 @@ func (g *generator) describe() {
 	if g.features["EXPLICIT"] {
 		g.describeTree()
 	}
+	if g.features["SCALED"] {
+		g.describeScaled()
+	}
 	g.describeRecord()
 	g.describeFlags()
 	g.omitUnread()

@@ -33,6 +33,7 @@ func (g *generator) describeFeatures() {
 		"RIGID":       model.FreeStart,
 		"MONITOR":     safe && len(g.Setup.Disturbances.Offsets) > 0,
 		"ONLY_SHIFTS": g.budget() == 0 && !iterates,
+		"SCALED":      w.IsScaled(),
 		"RECOVER":     c.Recovers(),
 		"TRACKING":    w.Tracking,
 		"IN_DOUBLE":   g.Float && g.Diagram.Shifted, // a caller may take the operating point off in double

@@ -76,7 +76,7 @@ func TestEveryDataset(t *testing.T) {
 	for _, name := range datasets.Names() {
 		for _, tube := range []tubempc.TubeKind{tubempc.Rigid, tubempc.Growing} {
 			p := must(datasets.Load(name))
-			if tube != p.Spec().Tube && !sweep {
+			if tube != p.Spec().Tube && !sweep || p.Spec().Tube == tubempc.Scaled { // which has a test of its own
 				continue
 			}
 			t.Run(fmt.Sprint(name, "/", tube), func(t *testing.T) {

@@ -101,6 +101,9 @@ func (g *generator) solveWork(budget, changes, rows, sweep float64, searches boo
 
 // work returns the bounds for a step that has a plan to fall back on, and for any step.
 func (g *generator) work() (step, start work) {
+	if g.features["SCALED"] {
+		return g.scaledWork()
+	}
 	count := func(name string) float64 { return float64(g.data.counts[name]) }
 	n, stage, stages := count("STATES"), count("STAGE")+count("THETAS"), count("HORIZON")
 	sweep := stages*stage*(4*stage+count("STAGE_ROWS")) + (count("TERMINAL_ROWS")+count("TAIL_ROWS")+count("STEADY_ROWS"))*stage

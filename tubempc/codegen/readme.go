@@ -53,6 +53,9 @@ func (g *generator) guarantee() string {
 		return "With no terminal set, nothing is guaranteed: a later step may have no plan, and the loop may be unstable."
 	case w.Noiseless:
 		return "The observer starts at rest, and nothing is guaranteed against noise in the measurements."
+	case w.Uncertain != nil && !w.Observed():
+		return "If the first step has a plan, all later ones do and every limit holds, " +
+			"as long as the plant stays in its uncertain set and the disturbances in W."
 	case w.Observed():
 		return "If the first step has a plan, all later ones do and every limit holds, as long as the disturbances stay in W and the noise in V. " +
 			"The first estimate is " + vectorText(linalg.Plus(g.Diagram.Estimate.Of(g.Diagram.Initial), w.Origin.State)) + ". If the plant starts elsewhere, call `mpc_set_estimate` before the first step."

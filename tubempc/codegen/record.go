@@ -46,6 +46,9 @@ func (g *generator) recordLoop() (r recording, err error) {
 		Noise:     tubempc.VertexNoise(1),
 		Setpoints: setpoints,
 	}
+	if g.Design.IsScaled() { // model errors that were recorded for Go's states need not be possible at the C's
+		simulation.Plant = p.Plant()
+	}
 	if simulation.Start == nil {
 		simulation.Start = g.Design.Origin.State
 	}

@@ -28,6 +28,9 @@ func (g *generator) describeRecord() {
 	if first := slices.IndexFunc(run.routes, open); first >= 0 {
 		compared = min(first, steps)
 	}
+	if g.Design.IsScaled() {
+		compared, agreement = min(compared, 1), scaledAgreement
+	}
 	if g.Float {
 		agreement = singleAgreement
 	}
@@ -39,7 +42,7 @@ func (g *generator) describeRecord() {
 		sizes[i] = agreement*max(sizes[i], floor) + g.precision.testRounding*math.Abs(origin)
 	}
 	d.reals("input_tolerances", "How far each input may be from that.", sizes)
-	d.reals("recorded_dynamics", "[A B] of the plant.", sideBySide(g.Design.A, g.Design.B)...)
+	d.reals("recorded_dynamics", "[A B] of the plant.", sideBySide(g.ctrl.Sets().Problem().Dynamics())...)
 	d.reals("first_input", "The input before the first step.", padded(g.Design.U0, g.Diagram.Input.Len))
 	if g.Design.Observed() {
 		d.reals("measure", "Cm, which gives the measurement of a state.", linalg.Rows(g.Design.Cm)...)

@@ -27,7 +27,7 @@ func TestTheBandOfAScaledTubeFollowsThePlan(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		spans, err := drawn[0].spans([]float64{1, 0}, false)
+		spans, err := drawn[0].spans(stateSignal, 0)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 func disturbed(sets tubempc.TubeSets) bool { return sets.TubeConstruction().Terms() > 0 }

@@ -80,6 +80,7 @@ func (w *writer) plant() (text sentences) {
 func (w *writer) describe() error {
 	p, spec, form := w.problem, w.problem.Spec(), signals.Form(w.problem)
 	text := w.plant()
+	text.add(signals.Uncertain(p), "A and B are uncertain, and may change at every step. Runs with noise draw them too.")
 	text.add(spec.Y.Dim() != 0, "Y limits the outputs.")
 	text.add(spec.XU.Dim() != 0, "XU limits x and u together.")
 	text.add(signals.HasRates(p), "Δu is the change of the input from one step to the next.")
@@ -132,6 +133,14 @@ func key(symbol string, labels []string) (text string) {
 // method says how the controller keeps the limits of this problem.
 func (w *writer) method() (text sentences) {
 	spec := w.problem.Spec()
+	if w.scaled() {
+		text.add(true, "The controller plans a nominal state q and input v from the state itself. Each stage gives up "+
+			"what the disturbances before it can add, and the model errors that the plan can cause. So the tube is wide "+
+			"where the plan is far from rest. Every plan is checked for all time, with no terminal set. "+
+			"The sets below are those of a plan at rest.")
+		return text
+	}
+	text.add(signals.Uncertain(w.problem), "The model error joins W, at its worst within the limits.")
 	text.add(!w.grows(), "The controller plans a nominal state q and input v, and applies u = v + K(x − q). That keeps the error x − q in the tube Z "+
 		"whatever the disturbance does. So the plan keeps the tighter limits X ⊖ Z and U ⊖ KZ.")
 	text.add(w.grows(), "The controller plans a nominal state q and input v from the state itself. Under u = v + K(x − q), the error at stage k is at most what k disturbances can add, "+
@@ -149,7 +158,7 @@ func (w *writer) method() (text sentences) {
 func (w *writer) showSets() error {
 	w.paragraph("%v", w.method())
 	w.add(block{Verbatim: w.sets.String()})
-	if scale := w.sets.MaxDisturbanceScale(); w.disturbed() && !math.IsInf(scale, 1) {
+	if scale := w.sets.MaxDisturbanceScale(); w.disturbed() && !w.scaled() && !math.IsInf(scale, 1) {
 		w.conclude("The tube, which holds all that the disturbances can do, takes %.3g%% of the tightest limit.", percent/scale)
 	}
 	if hasOwnStates(w.problem) {
@@ -186,7 +195,9 @@ func (w *writer) drawSets() {
 	if w.problem.Spec().Terminal.Dim() != 0 {
 		caption = "X_T is the problem’s own."
 	}
-	w.figure("terminal-set", caption)(w.view.Terminal(w.sets))
+	if !w.scaled() {
+		w.figure("terminal-set", caption)(w.view.Terminal(w.sets))
+	}
 }
 
 // runTable saves a run's steps.

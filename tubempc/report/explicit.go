@@ -145,7 +145,8 @@ func (w *writer) showLaw() error {
 		return err
 	}
 	var text sentences
-	text.add(!w.problem.Spec().NoTerminal, "A state is feasible if some plan from it keeps all limits and ends in X_T.")
+	text.add(w.scaled(), "A state is feasible if some plan from it keeps all limits for all time, with every plant of the set.")
+	text.add(!w.problem.Spec().NoTerminal && !w.scaled(), "A state is feasible if some plan from it keeps all limits and ends in X_T.")
 	text.add(w.problem.Spec().NoTerminal, "A state is feasible if some plan from it keeps all limits. Without a terminal set, the next state need not be.")
 	text.add(signals.Form(w.problem).HasSoftLimits(), "Only the hard limits count for that.")
 	text.add(true, "The optimal input and cost come from the exact controller on a grid %s%s.", where, signals.Conditions(w.problem))

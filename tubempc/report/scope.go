@@ -113,6 +113,8 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 func whyNoAlgorithm(p tubempc.Problem) error {
 	reason := "needs positive definite stage and terminal costs, and these are singular or nearly so"
 	switch f := signals.Form(p); {
+	case f.IsScaled():
+		reason = "cannot serve the scaled tube"
 	case f.Forecast.Taken:
 		reason = "cannot take a forecast"
 	case f.Tracking:
@@ -130,7 +132,9 @@ func hasOwnStates(p tubempc.Problem) bool { return p.Spec().Transfer == nil }
 
 func (s scope) disturbed() bool { return s.sets.TubeConstruction().Terms() > 0 }
 
-func (s scope) grows() bool { return s.disturbed() && s.sets.Problem().Spec().Tube == tubempc.Growing }
+func (s scope) grows() bool { return s.disturbed() && s.sets.Problem().Spec().Tube != tubempc.Rigid }
+
+func (s scope) scaled() bool { return signals.Scaled(s.sets.Problem()) }
 
 // online reports whether a stage has no map.
 func (s scope) online(stage tubempc.Stage) bool {

@@ -144,6 +144,34 @@ typedef struct {
 } mpc_aladin;
 
 typedef struct {
+    mpc_real y[MPC_TUBE_STAGES * MPC_STAGE], theta[MPC_THETAS];
+    mpc_real values[MPC_TUBE_STAGES * MPC_TUBE_SIGNALS], psi[MPC_TUBE_STAGES * MPC_CHANNELS];
+    mpc_real peak[MPC_CHANNELS], excess;
+    mpc_row worst;
+    int stages, proved; /* the stages that have their signals, and whether the tail test passed */
+} mpc_rollout;
+
+typedef struct {
+    mpc_real w[MPC_W_SIZE], c[MPC_MOVES], t[MPC_TUBE_STAGES * MPC_CHANNELS];
+    int stages; /* t is zero from this stage on, up to the steady state */
+} mpc_variables;
+
+typedef struct {
+    mpc_real theta[MPC_THETAS], c[MPC_MOVES];
+} mpc_moves;
+
+typedef struct {
+    mpc_moves held, shifted, next, trial;
+    mpc_real radius, last_target[MPC_THETAS], expected[MPC_STATES], tolerance[MPC_STATES];
+    mpc_real multipliers[MPC_SLOTS];
+    mpc_row active[MPC_SLOTS];
+    int active_count, started, proved;
+    mpc_rollout plan;
+    mpc_variables point, saved, direction;
+    mpc_real center[MPC_FIRST_SIZE], gradient[MPC_FIRST_SIZE], sweep[MPC_TUBE_STAGES * MPC_STAGE];
+} mpc_scaled;
+
+typedef struct {
     mpc_real v[MPC_SIGNALS];
     int started, estimate_given, reading, last_reading;
 } mpc_signals;
@@ -165,6 +193,9 @@ typedef struct {
 #if ONLINE
     mpc_safe safe;
     mpc_rows rows;
+#endif
+#if SCALED
+    mpc_scaled scaled;
 #endif
 #if ALADIN
     mpc_aladin aladin;
