@@ -49,8 +49,15 @@ func (d dice) scene() scene {
 	if s.U.Dim() != 0 && must(halfspacesOf(s.U)).Margin(s.U0) < 0 {
 		clear(s.U0)
 	}
+	if d.oneIn(4) {
+		d.redrawOutputs(&s)
+	}
+	outputs := s.outputCount()
+	if s.V.Dim() == outputs && d.oneIn(2) {
+		s.Cm = s.C
+	}
 	if d.oneIn(3) {
-		s.OutputWeight = d.weight(m)
+		s.OutputWeight = d.weight(outputs)
 	}
 	if d.oneIn(4) {
 		s.ControlHorizon = 1 + d.IntN(s.N)
@@ -63,7 +70,7 @@ func (d dice) scene() scene {
 			}
 		}
 	}
-	s.center = OperatingPoint{X: make([]float64, n), U: make([]float64, m), Y: make([]float64, m)}
+	s.center = OperatingPoint{X: make([]float64, n), U: make([]float64, m), Y: make([]float64, outputs)}
 	if !d.oneIn(4) {
 		s.Preview = []int{1, 2 + d.IntN(4), WholeHorizon}[d.IntN(3)]
 		d.addDisturbances(&s)
@@ -72,9 +79,24 @@ func (d dice) scene() scene {
 	return s
 }
 
+// redrawOutputs gives a scene fewer or more outputs than inputs.
+func (d dice) redrawOutputs(s *scene) {
+	n, m := s.B.Dims()
+	outputs := []int{max(m-1, 1), m + 1}[d.IntN(2)]
+	s.C = d.matrix(outputs, n)
+	s.D = nil
+	s.SetpointWeight = nil
+	if s.Y.Dim() != 0 {
+		s.Y = d.box(outputs, 6, false)
+	}
+	if s.tracks() {
+		s.Setpoints = []Setpoint{{Value: d.vector(outputs)}}
+	}
+}
+
 // addDisturbances has each measured disturbance sweep its range at its largest rate.
 func (d dice) addDisturbances(s *scene) {
-	n, m := s.B.Dims()
+	n, _ := s.B.Dims()
 	count := d.IntN(3)
 	if count == 0 {
 		return
@@ -82,7 +104,7 @@ func (d dice) addDisturbances(s *scene) {
 	s.center.D = make([]float64, count)
 	s.Bd = linalg.Scaled(0.2, d.matrix(n, count))
 	if d.oneIn(2) {
-		s.Dd = d.matrix(m, count)
+		s.Dd = d.matrix(s.outputCount(), count)
 	}
 	b := &s.MeasuredDisturbance
 	for j := range count {
@@ -102,12 +124,13 @@ func (d dice) addDisturbances(s *scene) {
 // addSignals adds references, prices, and bounds that are at times looser than the problem's.
 func (d dice) addSignals(s *scene) {
 	_, m := s.B.Dims()
-	for symbol := range slices.Values([]string{"r", "ur", "price"}) {
+	counts := []int{s.outputCount(), m, m}
+	for kind, symbol := range []string{"r", "ur", "price"} {
 		if d.oneIn(2) || symbol == "r" && !s.tracks() {
 			continue
 		}
 		size := d.decades(-1, 1.5)
-		for i := range m {
+		for i := range counts[kind] {
 			s.truth[fmt.Sprint(symbol, i+1)] = held(d, func() float64 { return size * d.NormFloat64() })
 		}
 	}
@@ -160,10 +183,10 @@ func (s *scene) mapSignals(symbol string, scale, shift []float64) {
 
 // changeSignals restates all sets and signals for the units of x and u, about a new center.
 func (s *scene) changeSignals(x, u []float64, center OperatingPoint) {
-	m, count := len(u), len(center.D)
+	m, outputs, count := len(u), len(center.Y), len(center.D)
 	s.X = mapped(s.X, x, center.X)
 	s.U = mapped(s.U, u, center.U)
-	s.Y = mapped(s.Y, ones(m), center.Y)
+	s.Y = mapped(s.Y, ones(outputs), center.Y)
 	s.XU = mapped(s.XU, slices.Concat(x, u), slices.Concat(center.X, center.U))
 	s.DU = mapped(s.DU, u, make([]float64, m))
 	s.U0 = linalg.Plus(floats.MulTo(make([]float64, m), u, s.U0), center.U)
@@ -176,8 +199,8 @@ func (s *scene) changeSignals(x, u []float64, center OperatingPoint) {
 	s.mapSignals("u", u, center.U)
 	s.mapSignals("ur", u, center.U)
 	s.mapSignals("price", linalg.Divided(ones(m), u), make([]float64, m))
-	s.mapSignals("y", ones(m), center.Y)
-	s.mapSignals("r", ones(m), center.Y)
+	s.mapSignals("y", ones(outputs), center.Y)
+	s.mapSignals("r", ones(outputs), center.Y)
 	s.mapSignals("d", ones(count), center.D)
 	s.center = center
 }
@@ -231,10 +254,15 @@ const (
 func (d dice) moved(s scene, way int) scene {
 	n, m := s.B.Dims()
 	size := d.decades(0, 2.5)
-	inputUnits := linalg.Divided(ones(m), column(linalg.Rows(linalg.Identity(m)), func(axis []float64) float64 {
-		return math.Sqrt(linalg.Quadratic(s.R, axis))
-	}))
-	center := OperatingPoint{X: linalg.Times(size, d.vector(n)), U: linalg.Times(size, d.vector(m)), Y: linalg.Times(size, d.vector(m))}
+	inputUnits := make([]float64, m)
+	for j := range inputUnits {
+		inputUnits[j] = 1 / math.Sqrt(s.R.At(j, j))
+	}
+	center := OperatingPoint{
+		X: linalg.Times(size, d.vector(n)),
+		U: linalg.Times(size, d.vector(m)),
+		Y: linalg.Times(size, d.vector(s.outputCount())),
+	}
 	floats.Mul(center.X, s.stateUnits)
 	floats.Mul(center.U, inputUnits)
 	if s.Bd != nil {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
@@ -227,7 +228,8 @@ func (d dice) options(s *scene, budget int) []Option {
 	if d.oneIn(3) {
 		options = append(options, Recover())
 	}
-	if s.tracks() && s.V.Dim() == 0 && d.oneIn(3) {
+	measuresOutputs := s.V.Dim() == 0 || mat.Equal(s.Cm, s.C)
+	if s.tracks() && measuresOutputs && d.oneIn(3) {
 		options = append(options, OffsetFree())
 	}
 	return options
@@ -266,7 +268,7 @@ func (w *world) run(ctrl Controller, routes map[Route]int) (inputs [][]float64, 
 }
 
 func TestTheGuaranteeHoldsInEveryScene(t *testing.T) {
-	runs, close, routes := 0, 0, map[Route]int{}
+	runs, near, routes := 0, 0, map[Route]int{}
 	eachScene(t, 150, func(d dice) error {
 		s, sets, err := d.anyScene()
 		if err != nil {
@@ -286,13 +288,13 @@ func TestTheGuaranteeHoldsInEveryScene(t *testing.T) {
 			}
 			runs++
 			if w.closest < 0.02 {
-				close++
+				near++
 			}
 		}
 		return nil
 	})
-	t.Logf("%d runs, of which %d came within 2%% of a limit; routes %v", runs, close, routes)
-	if *sceneCount == 0 && (close < runs/10 || routes[Shifted] == 0 || routes[Improved] == 0) {
+	t.Logf("%d runs, of which %d came within 2%% of a limit; routes %v", runs, near, routes)
+	if *sceneCount == 0 && (near < runs/10 || routes[Shifted] == 0 || routes[Improved] == 0) {
 		t.Error("the runs show too little")
 	}
 }

@@ -21,6 +21,9 @@ import (
 func (d dice) textbookScene() scene {
 	s := d.scene()
 	n, m := s.B.Dims()
+	if s.outputCount() != m { // a setpoint would have no one steady state
+		return d.textbookScene()
+	}
 	s.NoTerminal = true
 	s.W, s.V = geom.Polyhedron{}, geom.Polyhedron{}
 	s.E, s.Cm, s.K, s.SetpointWeight = nil, nil, nil, nil

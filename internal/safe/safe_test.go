@@ -222,3 +222,22 @@ func TestRecoveryKeepsTheInputsLimitsAndEndsOnceAPlanExists(t *testing.T) {
 		return nil
 	}, tubempc.Recover())
 }
+
+// Holding the input there would leave the shifted plan outside the QP.
+func TestPastTheControlHorizonAPlanFollowsTheLQRLaw(t *testing.T) {
+	const freeMoves = 2
+	for _, features := range plant.Combinations(plant.Growing, plant.Rates) {
+		designed := plant.Parts(plant.Problem(append(features, fmt.Sprint(`"controlHorizon": `, freeMoves))...))
+		model := designed.Design.Model
+		c := plant.Must(safe.New(designed.Setup, safe.Options{}))
+		plant.Must(c.Step([]float64{-1.5, 0.5, 0.1}[:model.States]))
+		plan := make([]float64, designed.Setup.Horizon.PlanSize())
+		c.WritePlan(plan)
+		for k := freeMoves; k < designed.Design.Horizon; k++ {
+			q, v := plan[k*model.Stage:][:model.States], plan[k*model.Stage+model.States:][:model.Inputs]
+			if want := linalg.Apply(designed.Design.LQR, q); !floats.EqualApprox(v, want, 1e-12) || linalg.IsZero(v) {
+				t.Errorf("%v: stage %d has the input %v, want %v", features, k, v, want)
+			}
+		}
+	}
+}
