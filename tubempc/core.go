@@ -36,9 +36,7 @@ type core struct {
 // newSetup factors the QP of a design for a horizon.
 func newSetup(design *formulate.Design, stages int) (setup safe.Setup, err error) {
 	setup.Tube = design.Tube
-	if !design.Origin.IsZero() {
-		setup.Origin = design.StageOrigin()
-	}
+	setup.Origin = design.SubtractedSizes()
 	if setup.Horizon, err = design.Model.Horizon(stages); err != nil {
 		return setup, err
 	}

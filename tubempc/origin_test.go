@@ -3,6 +3,7 @@ package tubempc
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 )
 
@@ -18,5 +19,15 @@ func TestADriftIsBalancedWhateverThePoleOfAnIntegratorRoundsTo(t *testing.T) {
 				t.Errorf("with a pole %g below 1 the origin is %v, want x1 = %g and x2 = -3", gap, x, want)
 			}
 		}
+	}
+}
+
+// At rest the state is all but the steady state for d, so what is left of it is far smaller than its rounding.
+func TestRestingAgainstAMeasuredDisturbanceIsNoSurprise(t *testing.T) {
+	p := must(Parse([]byte(`{"A": "[0.9 0.3; -0.1 0.7]", "B": "[0.1; 0.7]", "Bd": "[0.3; -0.1]", "Q": "[1 0; 0 1]", "R": 0.3,
+		"N": 6, "U": {"lower": -3, "upper": 2}, "measuredDisturbance": {"lower": -0.3, "upper": 0.7}, "scenario": {"d1": [0.7]}}`)))
+	run := must(Simulate(must(p.Controller(Budget(0))), []float64{0.1, 0}, 80, NoNoise()))
+	if routes := run.Routes(); slices.Contains(routes[1:], Scratch) {
+		t.Errorf("the routes are %v", routes)
 	}
 }

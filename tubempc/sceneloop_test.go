@@ -267,39 +267,49 @@ func (w *world) run(ctrl Controller, routes map[Route]int) (inputs [][]float64, 
 	return inputs, nil
 }
 
-func TestTheGuaranteeHoldsInEveryScene(t *testing.T) {
-	runs, near, routes := 0, 0, map[Route]int{}
-	eachScene(t, 150, func(d dice) error {
-		s, sets, err := d.anyScene()
+// sceneTally counts the runs, those that came within 2% of a limit, and the routes of their steps.
+type sceneTally struct {
+	runs, near int
+	routes     map[Route]int
+}
+
+// checkGuarantee draws a scene, and runs it with several budgets.
+func checkGuarantee(d dice, count *sceneTally) error {
+	s, sets, err := d.anyScene()
+	if err != nil {
+		return err
+	}
+	for _, budget := range []int{0, 1, defaultBudget, defaultBudget} {
+		w, ok := d.startedWorld(&s, sets)
+		if !ok {
+			continue
+		}
+		ctrl, err := sets.Controller(d.options(&s, budget)...)
+		if err == nil {
+			_, err = w.run(ctrl, count.routes)
+		}
 		if err != nil {
-			return err
+			return fmt.Errorf("budget %d: %w\n%v", budget, err, &s)
 		}
-		for _, budget := range []int{0, 1, defaultBudget, defaultBudget} {
-			w, ok := d.startedWorld(&s, sets)
-			if !ok {
-				continue
-			}
-			ctrl, err := sets.Controller(d.options(&s, budget)...)
-			if err == nil {
-				_, err = w.run(ctrl, routes)
-			}
-			if err != nil {
-				return fmt.Errorf("budget %d: %w\n%v", budget, err, &s)
-			}
-			runs++
-			if w.closest < 0.02 {
-				near++
-			}
+		count.runs++
+		if w.closest < 0.02 {
+			count.near++
 		}
-		return nil
-	})
-	t.Logf("%d runs, of which %d came within 2%% of a limit; routes %v", runs, near, routes)
-	if *sceneCount == 0 && (near < runs/10 || routes[Shifted] == 0 || routes[Improved] == 0) {
+	}
+	return nil
+}
+
+func TestTheGuaranteeHoldsInEveryScene(t *testing.T) {
+	count := sceneTally{routes: map[Route]int{}}
+	eachScene(t, 150, func(d dice) error { return checkGuarantee(d, &count) })
+	t.Logf("%+v", count)
+	if *sceneCount == 0 && (count.near < count.runs/10 || count.routes[Shifted] == 0 || count.routes[Improved] == 0) {
 		t.Error("the runs show too little")
 	}
 }
 
 func TestAnOperatingPointOnlyShiftsTheLoop(t *testing.T) {
+	const ampleBudget = 10_000 // where a solve is cut short depends on rounding
 	eachScene(t, 60, func(d dice) error {
 		plain, err := d.fittingScene()
 		if err != nil {
@@ -310,7 +320,7 @@ func TestAnOperatingPointOnlyShiftsTheLoop(t *testing.T) {
 		var start []float64
 		for i, s := range []*scene{&plain, &shifted} {
 			d := seededDice(seed)
-			ctrl := must(must(NewProblem(s.Spec)).Controller(d.options(s, defaultBudget)...))
+			ctrl := must(must(NewProblem(s.Spec)).Controller(d.options(s, ampleBudget)...))
 			w := d.world(s, ctrl.PreviewSteps())
 			if i == 0 {
 				if !d.placeStart(&w, must(ctrl.Sets().Controller())) {
@@ -327,8 +337,8 @@ func TestAnOperatingPointOnlyShiftsTheLoop(t *testing.T) {
 				deviations[i] = append(deviations[i], linalg.Minus(u, s.center.U)...)
 			}
 		}
-		// A cost that is certified to 1e-10 of itself fixes the input only to about the root of that.
-		if !floats.EqualApprox(deviations[0], deviations[1], 1e-4) {
+		// A cost is certified to 1e-10 of itself, and may be 1e7. That fixes the input only to a few digits.
+		if !floats.EqualApprox(deviations[0], deviations[1], 1e-3) {
 			return fmt.Errorf("the inputs differ by %g\n%v", floats.Distance(deviations[0], deviations[1], math.Inf(1)), &shifted)
 		}
 		return nil
