@@ -94,12 +94,12 @@ func (r *runPlot) save(cmd *cobra.Command, run tubempc.Trajectory) error {
 	return nil
 }
 
-// signalKind is the outputs, the states, the inputs or the rates.
+// signalKind is one vector of a run, such as the outputs or the rates.
 type signalKind struct {
 	name  string
 	count int
 	draw  func(int, ...tubempc.Trajectory) (*plot.Plot, error)
-	// omitted has the entries that another plot shows.
+	// omitted has the entries that another plot shows, or that the run does not have.
 	omitted map[int]bool
 }
 
@@ -121,7 +121,18 @@ func plottedSignals(p tubempc.Problem) []signalKind {
 	if spec.DU.Dim() != 0 {
 		kinds = append(kinds, signalKind{name: "rates", count: m, draw: figure.InputRate})
 	}
-	return kinds
+	measured := len(p.DisturbanceLabels())
+	kinds = append(kinds, signalKind{name: "measured disturbances", count: measured, draw: figure.MeasuredDisturbance})
+	prices := signalKind{name: "prices", draw: figure.Price, omitted: map[int]bool{}}
+	scenario := p.Scenario()
+	for i := range m {
+		if scenario[fmt.Sprint("price", i+1)] == nil {
+			prices.omitted[i] = true
+		} else {
+			prices.count = i + 1
+		}
+	}
+	return append(kinds, prices)
 }
 
 // statesAmongOutputs returns the states that one of the plotted outputs equals.

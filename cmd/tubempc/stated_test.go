@@ -154,3 +154,12 @@ func TestEachExampleOfTheTemplateWorksAlone(t *testing.T) {
 		}
 	}
 }
+
+func TestAPlotHasMeasuredDisturbancesAndPrices(t *testing.T) {
+	t.Chdir(t.TempDir())
+	create(t, "day.csv", "slope,force.price\n0.1,0.05\n")
+	succeed(t, "simulate "+cart(t, "cart.json", slope)+" --steps=3 --scenario=day.csv --plot=run.svg")
+	if svg := read(t, "run.svg"); !strings.Contains(svg, "slope") || !strings.Contains(svg, "price of force") {
+		t.Error("the figure lacks d or the price")
+	}
+}
