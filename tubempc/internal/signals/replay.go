@@ -1,6 +1,8 @@
 package signals
 
 import (
+	"fmt"
+	"maps"
 	"math"
 	"slices"
 
@@ -32,6 +34,7 @@ func (g Given) Step(runner *tubempc.Runner) error {
 }
 
 // Replay returns a runner at the start of a run, and what takes it through the same steps again.
+// The forecasts are told without their errors, which a run does not keep.
 func Replay(run tubempc.Trajectory) (_ *tubempc.Runner, steps []Given, err error) {
 	ctrl := run.Controller()
 	if estimates := run.Estimates(); len(estimates) > 0 {
@@ -41,6 +44,7 @@ func Replay(run tubempc.Trajectory) (_ *tubempc.Runner, steps []Given, err error
 	}
 	p, setpoints, noise := run.Problem(), run.Setpoints(), run.MeasurementNoise()
 	same := func(a, b float64) bool { return a == b || math.IsNaN(a) && math.IsNaN(b) }
+	scenario := scenarioOf(run)
 	steps = make([]Given, run.Len())
 	for step, x := range run.States()[:run.Len()] {
 		given := &steps[step]
@@ -52,8 +56,43 @@ func Replay(run tubempc.Trajectory) (_ *tubempc.Runner, steps []Given, err error
 			given.Setpoint = setpoints[step]
 		}
 		if ctrl.PreviewSteps() > 0 {
-			given.Forecast = p.Scenario().From(step, ctrl.PreviewSteps())
+			given.Forecast = scenario.From(step, ctrl.PreviewSteps())
 		}
 	}
 	return ctrl.Runner(), steps, nil
+}
+
+// scenarioOf returns the problem's scenario with the references that the run had, and those that it saw past its end.
+func scenarioOf(run tubempc.Trajectory) tubempc.Scenario {
+	p, setpoints := run.Problem(), run.Setpoints()
+	scenario := tubempc.Scenario{}
+	maps.Copy(scenario, p.Scenario())
+	if len(setpoints) == 0 {
+		return scenario
+	}
+	schedule := p.Spec().Setpoints
+	for output, first := range setpoints[0] {
+		if math.IsNaN(first) {
+			continue
+		}
+		name := fmt.Sprint("r", output+1)
+		stated := scenario[name]
+		var values []float64
+		for _, r := range setpoints {
+			values = append(values, r[output])
+		}
+		for step := len(values); step < run.Len()+run.Controller().PreviewSteps(); step++ {
+			value := values[step-1]
+			change := slices.IndexFunc(schedule, func(r tubempc.Setpoint) bool { return r.Step == step })
+			switch {
+			case step < len(stated):
+				value = stated[step]
+			case stated == nil && change >= 0:
+				value = schedule[change].Value[output]
+			}
+			values = append(values, value)
+		}
+		scenario[name] = values
+	}
+	return scenario
 }
