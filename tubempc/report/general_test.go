@@ -77,7 +77,7 @@ func TestAReportSpeaksOfTheProblemAsItWasStated(t *testing.T) {
 			"measuredDisturbance": {"lower": [1.8], "upper": [2.2], "error": [0.02]}, "preview": true,
 			"scenario": {"d1": [2, 2.1, 1.9], "price1": [0, 1]}}`,
 		says:    []string{"x = [500], u = [7]", "cannot take a forecast", "worst noise, safe keeps every limit"},
-		figures: []string{"state-1", "control-law"},
+		figures: []string{"state-1", "disturbance-1", "price-1", "control-law"},
 	}} {
 		_, text, _, figures := computed(t, c.problem)
 		for _, words := range c.says {

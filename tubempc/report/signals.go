@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"strings"
 
 	"gonum.org/v1/plot"
 
@@ -10,7 +11,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
-// signalKind is the states, the inputs, the outputs or the rates.
+// signalKind is the states, the inputs, the outputs, the rates, the measured disturbances or the prices.
 type signalKind struct {
 	name, caption string
 	labels        []string
@@ -36,7 +37,22 @@ func signalKinds(p tubempc.Problem) (kinds []signalKind) {
 	if signals.HasRates(p) {
 		kinds = append(kinds, signalKind{"rate", "The change from step to step of input", p.InputLabels(), figure.InputRate})
 	}
+	if labels := p.DisturbanceLabels(); len(labels) > 0 {
+		kinds = append(kinds, signalKind{"disturbance", "Measured disturbance", labels, figure.MeasuredDisturbance})
+	}
+	if hasPrices(p) {
+		kinds = append(kinds, signalKind{"price", "The price of input", p.InputLabels(), figure.Price})
+	}
 	return kinds
+}
+
+func hasPrices(p tubempc.Problem) bool {
+	for name := range p.Scenario() {
+		if strings.HasPrefix(name, "price") {
+			return true
+		}
+	}
+	return false
 }
 
 func (w *writer) showSignals() error {
