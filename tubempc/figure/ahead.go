@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/plot"
 
@@ -57,7 +58,11 @@ func (v View) Price(i int, runs ...tubempc.Trajectory) (*plot.Plot, error) {
 	if err := checkEntry("input", tubempc.Problem.InputLabels, i, drawnRuns); err != nil {
 		return nil, err
 	}
-	label := "price of " + drawnRuns[0].Problem().InputLabels()[i]
+	input := drawnRuns[0].Problem().InputLabels()[i]
+	label := "price of " + input
+	if units := drawnRuns[0].Problem().Spec().InputUnits; i < len(units) && units[i] != "" {
+		label = "price of " + strings.TrimSuffix(input, " ("+units[i]+")") + " (per " + units[i] + " and step)"
+	}
 	free := func(tubempc.Problem) float64 { return 0 }
 	s := scenarioFigure(label, fmt.Sprint("price", i+1), free, drawnRuns)
 	s.y.include(0)
