@@ -165,6 +165,9 @@ func (e *engine) step(measured []float64) (u []float64, err error) {
 		}
 	}
 	e.signals.Saturate(u)
+	if d.Shifted {
+		e.clip(u)
+	}
 	if !d.Direct {
 		e.signals.Apply(u)
 	}
@@ -172,6 +175,14 @@ func (e *engine) step(measured []float64) (u []float64, err error) {
 		e.signals.AddOrigin(u)
 	}
 	return u, nil
+}
+
+// clip puts an input exactly within its bounds, before anything remembers it.
+func (e *engine) clip(u []float64) {
+	change := e.signals.Clip(u)
+	if solver, ok := e.source.(online); ok {
+		solver.Clipped(change)
+	}
 }
 
 // planningState runs the signals up to the planner. The first step checks what the guarantee assumes of the start,

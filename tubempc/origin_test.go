@@ -31,3 +31,12 @@ func TestRestingAgainstAMeasuredDisturbanceIsNoSurprise(t *testing.T) {
 		t.Errorf("the routes are %v", routes)
 	}
 }
+
+// The solver may pass a bound on the input by its tolerance. To clip that off must not count as a disturbance.
+func TestAClippedInputIsNoSurprise(t *testing.T) {
+	for _, seed := range []int{218, 230, 301, 321, 410, 579, 653, 860} {
+		if err := checkGuarantee(seededDice(seed), &sceneTally{routes: map[Route]int{}}); err != nil {
+			t.Errorf("seed %d: %v", seed, err)
+		}
+	}
+}

@@ -139,7 +139,19 @@ func (s *Signals) Saturate(u []float64) {
 	}
 }
 
-// AddOrigin puts a saturated input into the user's units. It clips off the rounding, so that a pump is never given −1e-15.
+// Clip takes off a saturated input what the solver's tolerance lets it pass its bounds by.
+// It returns the change, valid until the next call of a method.
+func (s *Signals) Clip(u []float64) (change []float64) {
+	change = s.scratch[:len(u)]
+	for j, origin := range s.d.Origin.Input[:len(u)] {
+		clipped := min(max(u[j], s.bounds.Lower[j]-origin), s.bounds.Upper[j]-origin)
+		change[j] = clipped - u[j]
+		u[j] = clipped
+	}
+	return change
+}
+
+// AddOrigin puts a clipped input into the user's units. It clips off the rounding, so that a pump is never given −1e-15.
 func (s *Signals) AddOrigin(u []float64) {
 	for j, origin := range s.d.Origin.Input[:len(u)] {
 		value := u[j] + origin
