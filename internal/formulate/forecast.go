@@ -2,7 +2,6 @@ package formulate
 
 import (
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -207,16 +206,60 @@ const (
 	maxSettlingSteps = 1_000_000
 )
 
+// fixedForecastMargins returns the part of the long run's margins that no tube gain changes.
+func (d *Design) fixedForecastMargins() []float64 {
+	margins := d.unseenMargins()
+	for i := 0; i < len(margins) && d.Forecast.Bounded(); i++ {
+		margins[i] += d.Forecast.mostOverRange(d.OnDisturbance(d.Limits[i]))
+	}
+	return margins
+}
+
+// ForTuning returns all that disturbs the planning state in the long run, the jumps of d too, and what each limit
+// gives up whatever the tube gain. The design need only have its Gains.
+func (d *Design) ForTuning(horizon int) (disturbance geom.Sum, taken []float64, err error) {
+	if disturbance, err = d.PlannedDisturbance(); err != nil {
+		return disturbance, nil, err
+	}
+	if taken, err = d.FixedMargins(); err != nil || !d.Forecast.Bounded() {
+		return disturbance, taken, err
+	}
+	d.Horizon = horizon
+	if err := run(d.findSteady, d.findRejection); err != nil {
+		return disturbance, nil, err
+	}
+	floats.Add(taken, d.fixedForecastMargins())
+	jump, _ := d.jump()
+	disturbance, err = d.plusChanges(disturbance, jump)
+	return disturbance, taken, err
+}
+
+// SizeOfOrigin returns, for each entry of a stage, the largest steady value that the QP is in deviations from.
+// It is nil if all are zero.
+func (d *Design) SizeOfOrigin() []float64 {
+	sizes, f := d.StageOrigin(), &d.Forecast
+	for i := range sizes {
+		sizes[i] = math.Abs(sizes[i])
+		if f.Bounded() {
+			sizes[i] += linalg.AbsDot(d.Rejection.RawRowView(i), linalg.Minus(f.Upper, f.Lower))
+			sizes[i] += linalg.AbsDot(d.Rejection.RawRowView(i), d.Origin.Disturbance)
+		}
+	}
+	if linalg.IsZero(sizes) {
+		return nil
+	}
+	return sizes
+}
+
 // longRunForecastMargins returns what each limit gives up to d in the long run.
 func (d *Design) longRunForecastMargins() []float64 {
 	f := &d.Forecast
-	margins := d.unseenMargins()
+	margins := d.fixedForecastMargins()
 	if !f.Bounded() || len(margins) == 0 {
 		return margins
 	}
 	var onState [][]float64
-	for i, l := range d.Limits {
-		margins[i] += f.mostOverRange(d.OnDisturbance(l))
+	for _, l := range d.Limits {
 		onState = append(onState, underGain(d.Row(l), d.Gain))
 	}
 	rows, closed := linalg.FromRows(onState), d.ClosedLoop(d.Gain)
@@ -249,13 +292,18 @@ func (d *Design) terminalDisturbance() (geom.Sum, error) {
 	jump, stage := d.jump()
 	var decay mat.Dense
 	decay.Pow(d.ClosedLoop(d.Gain), d.Horizon-stage)
-	changes, err := geom.FromBounds(linalg.Times(-1, f.Change), slices.Clone(f.Change))
+	return d.plusChanges(own, linalg.Product(&decay, jump))
+}
+
+// plusChanges returns the sum of a set and gain·Δ, over the changes Δ of d.
+func (d *Design) plusChanges(set geom.Sum, gain mat.Matrix) (geom.Sum, error) {
+	changes, err := geom.FromBounds(linalg.Times(-1, d.Forecast.Change), d.Forecast.Change)
 	if err != nil {
-		return own, err
+		return set, err
 	}
-	jumps, err := imageOf(linalg.Product(&decay, jump), changes)
+	jumps, err := imageOf(gain, changes)
 	if err != nil {
-		return own, err
+		return set, err
 	}
-	return geom.SumOf(own, jumps)
+	return geom.SumOf(set, jumps)
 }
