@@ -51,6 +51,9 @@ func (p Problem) fitError(design *formulate.Design) *FitError {
 			outcome = name + " is empty"
 		}
 	}
+	if !p.spec.OperatingPoint.isGiven() && p.Tracks() && !p.form.Origin.IsZero() {
+		outcome += fmt.Sprintf(" (about x = %.6g; an operatingPoint farther inside the limits may help)", p.form.Origin.State)
+	}
 	return &FitError{Limit: l.Text, Needed: design.Margins[worst], Available: l.Offset, Scale: scale, outcome: outcome, noise: p.noiseName(), tuning: newLazyText(p.fitAdvice),
 		advice: p.spec.lumpingAdvice()}
 }

@@ -43,7 +43,7 @@ func (p Problem) Tune() (Tuning, error) {
 	if p.form.IsScaled() {
 		return p.TuneRange()
 	}
-	if !p.form.Disturbed() {
+	if !p.form.Disturbed() && !p.form.Forecast.Bounded() {
 		return Tuning{}, fail(ErrInvalid, "the problem has no W, so there is no tube to tune; give W, or fit one to a log")
 	}
 	problem, start, err := p.tuningProblem()
@@ -64,23 +64,31 @@ func (p Problem) Tune() (Tuning, error) {
 		Radius: linalg.SpectralRadius(linalg.Sum(problem.A, linalg.Product(problem.B, result.K)))}, nil
 }
 
+var errTransferGain = fail(ErrInvalid, "transfer functions name no states for a gain K to act on. "+
+	"The tube gain is the LQR's, so raise dR or R for a gentler one, or give A, B and C in their place")
+
 // tuningProblem returns the plant that the tube gain acts on, with its disturbance and limits, and the present gain.
 func (p Problem) tuningProblem() (problem tune.Problem, start *mat.Dense, err error) {
+	if p.spec.Transfer != nil {
+		return problem, nil, errTransferGain
+	}
 	design, err := formulate.Gains(*p.form)
 	if err != nil {
 		return problem, nil, err
 	}
 	problem.A, problem.B, _ = design.Planned()
-	if problem.Disturbance, err = design.PlannedDisturbance(); err != nil {
+	var taken []float64
+	if problem.Disturbance, taken, err = design.ForTuning(p.spec.N); err != nil {
 		return problem, nil, err
 	}
-	taken, err := design.FixedMargins()
-	for i, margin := range taken {
-		if row, size := design.Row(design.Limits[i]), p.plannedStates(); design.Limits[i].Offset > 0 {
-			problem.Rows = append(problem.Rows, tune.Row{State: row[:size], Input: row[size:], Limit: design.Limits[i].Offset, Taken: margin})
+	size := p.plannedStates()
+	for i, l := range design.Limits {
+		if l.Offset > 0 && !l.IsSoft() {
+			row := design.Row(l)
+			problem.Rows = append(problem.Rows, tune.Row{State: row[:size], Input: row[size:], Limit: l.Offset, Taken: taken[i]})
 		}
 	}
-	return problem, linalg.Copy(design.Gain), err
+	return problem, linalg.Copy(design.Gain), nil
 }
 
 // String gives the gain, and what it fits beside the old one.
@@ -88,10 +96,7 @@ func (t Tuning) String() string {
 	if t.K == nil {
 		return "Tuning (zero value)"
 	}
-	sets := "W"
-	if t.Problem.Measurement() != nil {
-		sets = "W and V"
-	}
+	sets := t.Problem.noiseName()
 	multiple := func(scale float64) string {
 		if math.IsInf(scale, 1) {
 			return "any multiple of " + sets

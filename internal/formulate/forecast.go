@@ -234,23 +234,6 @@ func (d *Design) ForTuning(horizon int) (disturbance geom.Sum, taken []float64, 
 	return disturbance, taken, err
 }
 
-// SizeOfOrigin returns, for each entry of a stage, the largest steady value that the QP is in deviations from.
-// It is nil if all are zero.
-func (d *Design) SizeOfOrigin() []float64 {
-	sizes, f := d.StageOrigin(), &d.Forecast
-	for i := range sizes {
-		sizes[i] = math.Abs(sizes[i])
-		if f.Bounded() {
-			sizes[i] += linalg.AbsDot(d.Rejection.RawRowView(i), linalg.Minus(f.Upper, f.Lower))
-			sizes[i] += linalg.AbsDot(d.Rejection.RawRowView(i), d.Origin.Disturbance)
-		}
-	}
-	if linalg.IsZero(sizes) {
-		return nil
-	}
-	return sizes
-}
-
 // longRunForecastMargins returns what each limit gives up to d in the long run.
 func (d *Design) longRunForecastMargins() []float64 {
 	f := &d.Forecast

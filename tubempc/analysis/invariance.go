@@ -58,6 +58,10 @@ func Invariance(ctx context.Context, p tubempc.Problem, options ...Option) (Inva
 	if err != nil {
 		return InvarianceResult{}, err
 	}
+	if signals.Uncertain(p) {
+		return InvarianceResult{}, invalid("Assumption 4 is about one A and B, and this plant is uncertain. " +
+			"geom.MaximalControlInvariantOver takes several")
+	}
 	if signals.LimitsMove(p) {
 		return InvarianceResult{}, invalid("Assumption 4 is about fixed limits, and this problem has measured " +
 			"disturbances or moving bounds. MonteCarlo shows whether its controllers get stuck")

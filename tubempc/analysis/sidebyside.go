@@ -189,6 +189,14 @@ func (s *study) controlInvariantSet() (none geom.ControlInvariantSet, err error)
 	if disturbance, err = signals.Absolute(disturbance, c); err != nil {
 		return none, err
 	}
+	if set := f.Uncertain; set != nil {
+		const maxCorners = 16
+		a, b := set.Corners(maxCorners)
+		if a == nil || n > 2 || set.Point != nil {
+			return none, geom.ErrLimit
+		}
+		return geom.MaximalControlInvariantOver(a, b, disturbance, states, inputs)
+	}
 	return geom.MaximalControlInvariant(f.A, f.B, disturbance, states, inputs)
 }
 
