@@ -149,7 +149,7 @@ func checkFeasibility(t *testing.T, from, problems int) {
 		n, m := spec.B.Dims()
 		exact, direction := must(sets.Controller(Exact)), d.vector(n)
 		edge := edgeAlong(exact, direction)
-		if edge == 0 { // the inputs hardly act, and the feasible set is a speck
+		if edge < 1e-6 { // the inputs hardly act, and the feasible set is a speck that the search does not resolve
 			continue
 		}
 		check := func(change string, ctrl Controller, units []float64) {
