@@ -9,7 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -70,7 +70,7 @@ func prefixed(word string, labels []string) []string {
 // marginScale is the distance of the nearest hard limit from the origin, against which a margin is told from rounding.
 func marginScale(p tubempc.Problem) float64 {
 	nearest := math.Inf(1)
-	for _, l := range signals.HardLimits(p) {
+	for _, l := range inspect.HardLimits(p) {
 		if l.Offset > 0 {
 			nearest = min(nearest, l.Offset/floats.Norm(l.Normal, 2))
 		}
@@ -80,7 +80,7 @@ func marginScale(p tubempc.Problem) float64 {
 
 // withCaveat adds to a summary, after the separator, that nothing is guaranteed if the problem has no terminal set.
 func withCaveat(summary, separator string, p tubempc.Problem) string {
-	if caveat := signals.Caveat(p); caveat != "" {
+	if caveat := inspect.Caveat(p); caveat != "" {
 		return strings.TrimPrefix(summary+separator+caveat, separator)
 	}
 	return summary

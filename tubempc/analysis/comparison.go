@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/label"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -178,7 +178,7 @@ func mishapColumns(list []Outcome) (columns []table.Column) {
 
 // softColumn returns the column soft_excess, or none if the problem has no soft limits.
 func softColumn(list []Outcome, p tubempc.Problem) []table.Column {
-	if !signals.Form(p).HasSoftLimits() {
+	if !inspect.Form(p).HasSoftLimits() {
 		return nil
 	}
 	excesses := collect(list, func(o Outcome) float64 { return o.SoftExcess })
@@ -187,7 +187,7 @@ func softColumn(list []Outcome, p tubempc.Problem) []table.Column {
 
 // withSoftNote explains that column in a table's note.
 func withSoftNote(note string, p tubempc.Problem) string {
-	if !signals.Form(p).HasSoftLimits() {
+	if !inspect.Form(p).HasSoftLimits() {
 		return note
 	}
 	return note + " Only hard limits count for that. The soft excess is the farthest that a signal went past a soft one."

@@ -14,7 +14,7 @@ import (
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // equalTolerance admits the rounding of sampling a model or of listing a set's facets, and no difference that a person would type.
@@ -39,7 +39,7 @@ func taskDifference(p, q tubempc.Problem) string {
 	equalSetpoint := func(a, b tubempc.Setpoint) bool {
 		return a.Step == b.Step && slices.Compare(a.Value, b.Value) == 0 // which takes NaN for equal to NaN
 	}
-	pf, qf := &signals.Form(p).Forecast, &signals.Form(q).Forecast
+	pf, qf := &inspect.Form(p).Forecast, &inspect.Form(q).Forecast
 	switch {
 	case !equalMatrices(pa, qa) || !equalMatrices(pb, qb):
 		return "A or B"
@@ -55,7 +55,7 @@ func taskDifference(p, q tubempc.Problem) string {
 		return "what is measured"
 	case p.Delay() != q.Delay():
 		return "the delay"
-	case !slices.Equal(signals.InputBefore(p), signals.InputBefore(q)):
+	case !slices.Equal(inspect.InputBefore(p), inspect.InputBefore(q)):
 		return "u0"
 	case p.Tracks() != q.Tracks() || !slices.EqualFunc(ps.Setpoints, qs.Setpoints, equalSetpoint):
 		return "the setpoints"
@@ -117,7 +117,7 @@ func designDifferences(design, study tubempc.Problem) (differences []string) {
 }
 
 func softWeights(p tubempc.Problem) (weights []float64) {
-	for _, l := range signals.Form(p).Limits {
+	for _, l := range inspect.Form(p).Limits {
 		if l.IsSoft() {
 			weights = append(weights, l.Bound, l.Weight)
 		}
@@ -167,7 +167,7 @@ func matrixDifference(key string, design, study mat.Matrix) string {
 
 // isPaper reports whether the sets are those of the paper's case study, at any horizon and start.
 func isPaper(sets tubempc.TubeSets) bool {
-	if spec := sets.Problem().Spec(); spec.Tube != tubempc.Rigid || signals.Uncertain(sets.Problem()) || spec.NoTerminal || spec.Terminal.Dim() != 0 || !equalPlants(sets.Problem(), datasets.Paper()) {
+	if spec := sets.Problem().Spec(); spec.Tube != tubempc.Rigid || inspect.Uncertain(sets.Problem()) || spec.NoTerminal || spec.Terminal.Dim() != 0 || !equalPlants(sets.Problem(), datasets.Paper()) {
 		return false
 	}
 	paper, err := datasets.Paper().TubeSets()

@@ -15,7 +15,7 @@ import (
 	"github.com/tubempc/tubempc/internal/formulate"
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // maxRadius bounds a feasible set that is unbounded or vast, as a multiple of the problem's own
@@ -50,7 +50,7 @@ func (s *study) strict(extra ...tubempc.Option) (tubempc.Controller, error) {
 func (s *study) oracle(exact tubempc.Controller) *oracle {
 	o := &oracle{ctx: s.ctx, runners: []*tubempc.Runner{exact.Runner()}, problem: s.problem}
 	o.origin = s.design().Origin.State
-	o.p = signals.Metric(s.sets)
+	o.p = inspect.Metric(s.sets)
 	if exact.Method() == tubempc.Custom {
 		o.admits = keepsLimitsDuringDelay(s.problem)
 	}
@@ -85,11 +85,11 @@ func (s *study) oracle(exact tubempc.Controller) *oracle {
 // A law cannot refuse one that does not, as it is given only the prediction.
 // Limits that move are left to the law.
 func keepsLimitsDuringDelay(p tubempc.Problem) func(x []float64) bool {
-	limits := signals.HardLimits(p)
-	if p.Delay() == 0 || signals.LimitsMove(p) {
+	limits := inspect.HardLimits(p)
+	if p.Delay() == 0 || inspect.LimitsMove(p) {
 		return nil
 	}
-	plant, before, f := p.Plant(), signals.InputBefore(p), signals.Form(p)
+	plant, before, f := p.Plant(), inspect.InputBefore(p), inspect.Form(p)
 	return func(x []float64) bool {
 		for range f.Delay {
 			for _, l := range limits {
@@ -112,7 +112,7 @@ func keeps(f *formulate.Spec, l formulate.Limit, x, u []float64) bool {
 // keepSoftLimits has the oracle refuse a state that is past a soft limit on the state alone, unless the state
 // inside is past it too. Any state has a plan against those, however far out.
 func (o *oracle) keepSoftLimits(inside []float64) {
-	f := signals.Form(o.problem)
+	f := inspect.Form(o.problem)
 	limits := slices.DeleteFunc(slices.Clone(f.Limits), func(l formulate.Limit) bool {
 		return !l.IsSoft() || !linalg.IsZero(l.Input) || !keeps(f, l, inside, f.Origin.Input)
 	})
@@ -142,10 +142,10 @@ func (o *oracle) solveWith(runner *tubempc.Runner, x []float64) bool {
 		return false
 	}
 	runner.Reset()
-	if signals.Form(o.problem).Observed() { // x is the estimate
+	if inspect.Form(o.problem).Observed() { // x is the estimate
 		o.err = runner.SetEstimate(x)
 	}
-	_, err := runner.Step(signals.Measured(o.problem, x))
+	_, err := runner.Step(inspect.Measured(o.problem, x))
 	// At the very edge of the feasible set rounding may leave the question open.
 	if err != nil && !errors.Is(err, tubempc.ErrInfeasible) && !errors.Is(err, tubempc.ErrNumerical) {
 		o.err = err

@@ -16,8 +16,8 @@ import (
 	"github.com/tubempc/tubempc/internal/lp"
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -58,11 +58,11 @@ func Invariance(ctx context.Context, p tubempc.Problem, options ...Option) (Inva
 	if err != nil {
 		return InvarianceResult{}, err
 	}
-	if signals.Uncertain(p) {
+	if inspect.Uncertain(p) {
 		return InvarianceResult{}, invalid("Assumption 4 is about one A and B, and this plant is uncertain. " +
 			"geom.MaximalControlInvariantOver takes several")
 	}
-	if signals.LimitsMove(p) {
+	if inspect.LimitsMove(p) {
 		return InvarianceResult{}, invalid("Assumption 4 is about fixed limits, and this problem has measured " +
 			"disturbances or moving bounds. MonteCarlo shows whether its controllers get stuck")
 	}
@@ -101,7 +101,7 @@ func (s *study) invariance() (InvarianceResult, error) {
 	if err != nil {
 		return InvarianceResult{}, err
 	}
-	if result.States, err = signals.Absolute(states, d.Origin.State); err != nil {
+	if result.States, err = inspect.Absolute(states, d.Origin.State); err != nil {
 		return InvarianceResult{}, err
 	}
 	step, err := s.oneStep(limits, states)
@@ -161,7 +161,7 @@ func statesWithin(limits []formulate.Limit, n int) (geom.Polyhedron, error) {
 		case linalg.IsZero(l.Input):
 			rows.Append(l.State, l.Offset)
 		default:
-			return signals.DeviationsWithin(limits, n)
+			return inspect.DeviationsWithin(limits, n)
 		}
 	}
 	return rows.Set(n)
@@ -323,16 +323,16 @@ func (r InvarianceResult) Table() table.Table {
 		vectors("u", r.Problem.InputLabels(), one, func(r InvarianceResult) []float64 { return r.Input }),
 		vectors("next", prefixed("next", r.Problem.StateLabels()), one, func(r InvarianceResult) []float64 { return r.Next }),
 		vectors("last", prefixed("last", r.Problem.InputLabels()), one, func(r InvarianceResult) []float64 { return r.Last }),
-	).WithNote(signals.Caveat(r.Problem))
+	).WithNote(inspect.Caveat(r.Problem))
 }
 
 // String gives the verdict, with the witness.
 func (r InvarianceResult) String() string {
 	text := r.verdict()
-	if signals.Mixed(r.Problem) {
+	if inspect.Mixed(r.Problem) {
 		text += " X here is the states for which some input keeps all limits."
 	}
-	if f := signals.Form(r.Problem); f.Delay > 0 || f.Observed() {
+	if f := inspect.Form(r.Problem); f.Delay > 0 || f.Observed() {
 		text += " The state here is the one that the controller plans from, and X is less what that may be wrong by."
 	}
 	if r.Last != nil {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -101,7 +101,7 @@ func (r LawResult) Table() table.Table {
 		place = append(place, table.Floats(fmt.Sprint("x", r.Y+1), collect(points, func(p LawPoint) float64 { return p.Y })).WithHeading(r.label(r.Y)))
 	}
 	return tabulate("Control law and value function for "+r.describe(), place, vectors("u", r.Problem.InputLabels(), points, func(p LawPoint) []float64 { return p.Input }),
-		[]table.Column{table.Floats("value", collect(points, func(p LawPoint) float64 { return p.Value }))}).WithNote(signals.Caveat(r.Problem))
+		[]table.Column{table.Floats("value", collect(points, func(p LawPoint) float64 { return p.Value }))}).WithNote(inspect.Caveat(r.Problem))
 }
 
 // String sums the result up in one line.

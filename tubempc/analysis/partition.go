@@ -12,8 +12,8 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -105,9 +105,9 @@ func innerPoint(solution tubempc.ExplicitSolution) ([]float64, error) {
 const borderTolerance = 1e-9
 
 func (s Slice) inParameters() parameterPlane {
-	f := signals.Form(s.Problem)
+	f := inspect.Form(s.Problem)
 	anchor := absoluteState(f, firstPlanningState(s.Problem, s.state([]float64{0, 0})))
-	for i, r := range signals.FirstSetpoint(s.Problem) {
+	for i, r := range inspect.FirstSetpoint(s.Problem) {
 		if math.IsNaN(r) { // no region depends on it
 			r = f.Origin.Output[i]
 		}
@@ -156,7 +156,7 @@ func (r PartitionResult) Table() table.Table {
 		table.Ints("active", collect(r.Cells, func(c Cell) int { return c.Active })).WithHeading("active limits"),
 		table.Ints("corners", collect(r.Cells, func(c Cell) int { return len(c.Polygon) })),
 		table.Floats("area", r.areas()).WithScale(0),
-	}).WithNote(signals.Caveat(r.Problem))
+	}).WithNote(inspect.Caveat(r.Problem))
 }
 
 // String sums the result up in one line.

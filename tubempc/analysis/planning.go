@@ -10,7 +10,7 @@ import (
 	"github.com/tubempc/tubempc/internal/ocp"
 	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // Algorithm 1 and the explicit solution work on the planning state: the state or its estimate, predicted
@@ -40,18 +40,18 @@ func planningState(f *formulate.Spec, x []float64, inputs [][]float64) []float64
 
 // inputsBefore returns the inputs that a first step follows.
 func inputsBefore(p tubempc.Problem) [][]float64 {
-	return slices.Repeat([][]float64{signals.InputBefore(p)}, max(p.Delay(), 1))
+	return slices.Repeat([][]float64{inspect.InputBefore(p)}, max(p.Delay(), 1))
 }
 
 // firstPlanningState returns that of a first step at x.
 func firstPlanningState(p tubempc.Problem, x []float64) []float64 {
-	return planningState(signals.Form(p), x, inputsBefore(p))
+	return planningState(inspect.Form(p), x, inputsBefore(p))
 }
 
 // planningStates returns that of each state of a run, or with V of each estimate.
 func planningStates(run tubempc.Trajectory) [][]float64 {
 	p := run.Problem()
-	f, before := signals.Form(p), inputsBefore(p)
+	f, before := inspect.Form(p), inputsBefore(p)
 	states := run.States()
 	if f.Observed() {
 		states = run.Estimates()
@@ -79,11 +79,11 @@ func movedPlan(f *formulate.Spec, plan tubempc.Plan, factor float64) tubempc.Pla
 }
 
 // grows reports whether each stage has a set of its own.
-func grows(p tubempc.Problem) bool { return signals.Form(p).Growing && signals.Disturbed(p) }
+func grows(p tubempc.Problem) bool { return inspect.Form(p).Growing && inspect.Disturbed(p) }
 
 // checkAlgorithm returns an error unless Algorithm 1 can serve the problem.
 func (s *study) checkAlgorithm() error {
-	if signals.Scaled(s.problem) {
+	if inspect.Scaled(s.problem) {
 		_, err := s.maps()
 		return err
 	}

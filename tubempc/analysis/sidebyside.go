@@ -9,8 +9,8 @@ import (
 
 	"github.com/tubempc/tubempc/geom"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -141,7 +141,7 @@ func (s *study) feasibleSet(ctrl tubempc.Controller) (row SideBySideRow, err err
 }
 
 func (s *study) ceiling() (ceiling geom.ControlInvariantSet, volume float64, err error) {
-	if n, _ := s.problem.Dims(); n > maxCeilingStates || signals.LimitsMove(s.problem) {
+	if n, _ := s.problem.Dims(); n > maxCeilingStates || inspect.LimitsMove(s.problem) {
 		return ceiling, missing, nil
 	}
 	ceiling, err = parallel.Await(s.ctx, s.controlInvariantSet)
@@ -161,13 +161,13 @@ func (s *study) ceiling() (ceiling geom.ControlInvariantSet, volume float64, err
 
 // controlInvariantSet returns the maximal robust one within the hard limits, in the user's units.
 func (s *study) controlInvariantSet() (none geom.ControlInvariantSet, err error) {
-	f := signals.Form(s.problem)
+	f := inspect.Form(s.problem)
 	n, m, _ := f.Dims()
-	states, err := signals.DeviationsWithin(signals.HardLimits(s.problem), n)
+	states, err := inspect.DeviationsWithin(inspect.HardLimits(s.problem), n)
 	if err != nil {
 		return none, err
 	}
-	if states, err = signals.Absolute(states, f.Origin.State); err != nil {
+	if states, err = inspect.Absolute(states, f.Origin.State); err != nil {
 		return none, err
 	}
 	inputs := s.problem.Spec().U
@@ -186,7 +186,7 @@ func (s *study) controlInvariantSet() (none geom.ControlInvariantSet, err error)
 	if err != nil {
 		return none, err
 	}
-	if disturbance, err = signals.Absolute(disturbance, c); err != nil {
+	if disturbance, err = inspect.Absolute(disturbance, c); err != nil {
 		return none, err
 	}
 	if set := f.Uncertain; set != nil {

@@ -7,7 +7,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // Slice is a plane in the state space, and the part of it that is feasible. Polygons in it are
@@ -58,7 +58,7 @@ func (s Slice) describe() string {
 	if len(s.Through) > 2 {
 		text += fmt.Sprintf(", in the plane of %s and %s through %.4g", s.label(s.X), s.label(s.Y), s.Through)
 	}
-	return text + signals.Conditions(s.Problem)
+	return text + inspect.Conditions(s.Problem)
 }
 
 const (

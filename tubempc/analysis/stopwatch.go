@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 // Whatever else a machine does can only add to a time, so each step counts with the least of its repetitions.
@@ -35,14 +35,14 @@ const (
 type stopwatch struct {
 	run    tubempc.Trajectory
 	runner *tubempc.Runner
-	steps  []signals.Given
+	steps  []inspect.Given
 
 	rounds [][]float64 // the least nanoseconds, by round and step
 	allocs float64     // the least allocations per step
 }
 
 func newStopwatch(run tubempc.Trajectory) (*stopwatch, error) {
-	runner, steps, err := signals.Replay(run)
+	runner, steps, err := inspect.Replay(run)
 	return &stopwatch{run: run, runner: runner, steps: steps, allocs: math.Inf(1)}, err
 }
 

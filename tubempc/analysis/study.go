@@ -10,8 +10,8 @@ import (
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/parallel"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 // study is what every study starts from.
@@ -108,7 +108,7 @@ func (s *study) noisesOr(defaults ...tubempc.Noise) []tubempc.Noise {
 	switch {
 	case len(s.noises) > 0:
 		return s.noises
-	case !signals.Disturbed(s.problem) && s.varyingPlant == nil:
+	case !inspect.Disturbed(s.problem) && s.varyingPlant == nil:
 		return []tubempc.Noise{tubempc.NoNoise()}
 	}
 	return defaults
@@ -144,7 +144,7 @@ func (s *study) controller(method tubempc.Method, extra ...tubempc.Option) (tube
 
 // loopSteps returns the length of a closed loop.
 func (s *study) loopSteps() int {
-	steps := max(defaultSteps, signals.ScenarioSteps(s.problem))
+	steps := max(defaultSteps, inspect.ScenarioSteps(s.problem))
 	for _, r := range listOr(s.setpoints, s.problem.Spec().Setpoints...) {
 		steps = max(steps, r.Step+defaultSteps)
 	}

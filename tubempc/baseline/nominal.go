@@ -9,7 +9,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // Nominal returns MPC that ignores W and V: it plans right up to the limits, so a disturbance can carry it past them.
@@ -49,7 +49,7 @@ func undisturbed(p tubempc.Problem) (tubempc.Problem, error) {
 		// Bounds that exclude the operating point's d have moved the origin, which must stay where it is.
 		if d := form.Origin.Disturbance; !linalg.IsZero(d) && !slices.Equal(d, s.OperatingPoint.D) {
 			if p.Tracks() && len(s.Setpoints) == 0 {
-				s.Setpoints = []tubempc.Setpoint{{Value: signals.FirstSetpoint(p)}}
+				s.Setpoints = []tubempc.Setpoint{{Value: inspect.FirstSetpoint(p)}}
 			}
 			s.OperatingPoint, s.Drift = p.Origin(), nil
 		}

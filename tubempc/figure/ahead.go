@@ -10,7 +10,7 @@ import (
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // MeasuredDisturbance draws the true value of measured disturbance i over time, with its stated range.
@@ -178,7 +178,7 @@ func planValues(t timeline, g signal, i int, row []float64, first int, plan tube
 
 // planSpans returns the range that the tube gives row·(x, u) about its value at each stage.
 func planSpans(sets tubempc.TubeSets, row, values []float64) ([][]float64, error) {
-	if signals.Scaled(sets.Problem()) {
+	if inspect.Scaled(sets.Problem()) {
 		return nil, invalid("the plans of a scaled tube are drawn only in a plane; State draws its tube over time")
 	}
 	sections, err := stages(sets, len(values))

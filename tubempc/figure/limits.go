@@ -15,7 +15,7 @@ import (
 	"github.com/tubempc/tubempc/internal/polygon"
 	columns "github.com/tubempc/tubempc/internal/signals"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // timeline has what a problem's scenario does to its signals and limits at each step.
@@ -34,7 +34,7 @@ type timeline struct {
 
 func timelineOf(p tubempc.Problem) timeline {
 	t := timeline{form: parts.Of(p).Spec, scenario: p.Scenario(), moved: map[int][]float64{}, length: 1}
-	t.mixed = signals.Mixed(p)
+	t.mixed = inspect.Mixed(p)
 	t.origin = slices.Concat(t.form.Origin.State, t.form.Origin.Input)
 	for _, c := range columns.ColumnsOf(t.form, columns.Names{}) {
 		values := t.scenario[c.Name]

@@ -8,8 +8,8 @@ import (
 
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/internal/label"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
 )
 
 // drawnRun is the part of a run that is drawn.
@@ -61,7 +61,7 @@ func (c drawnRun) diverged() bool { return c.Status() == tubempc.Diverged }
 
 // cutDiverged ends each run that diverged where it would begin to set the scale.
 func cutDiverged(runs []drawnRun) {
-	weight := signals.Metric(runs[0].sets())
+	weight := inspect.Metric(runs[0].sets())
 	origin := runs[0].Problem().Origin().X
 	sizeOf := func(x []float64) float64 { return linalg.Quadratic(weight, linalg.Minus(x, origin)) }
 	sizes := make([][]float64, len(runs))

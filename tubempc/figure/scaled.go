@@ -12,16 +12,16 @@ import (
 	"github.com/tubempc/tubempc/internal/parts"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // The sections of the scaled tube follow the plan. So figures take them from each move, and not from the TubeSets.
 
-func (c drawnRun) scaled() bool { return !c.custom() && signals.Scaled(c.sets().Problem()) }
+func (c drawnRun) scaled() bool { return !c.custom() && inspect.Scaled(c.sets().Problem()) }
 
 // eachMove steps the run's controller through it again, and visits the moves of some steps, in ascending order.
 func (c drawnRun) eachMove(steps []int, visit func(step int, move tubempc.Move) error) error {
-	runner, given, err := signals.Replay(c.Trajectory)
+	runner, given, err := inspect.Replay(c.Trajectory)
 	for step := 0; err == nil && len(steps) > 0; step++ {
 		if err := given[step].Step(runner); err != nil {
 			return fmt.Errorf("repeating step %d for its plan: %w", step, err)

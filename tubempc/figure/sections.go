@@ -11,13 +11,13 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 func disturbed(sets tubempc.TubeSets) bool { return sets.TubeConstruction().Terms() > 0 }
 
 func grows(sets tubempc.TubeSets) bool {
-	return sets.Problem().Spec().Tube != tubempc.Rigid && disturbed(sets) || signals.Scaled(sets.Problem())
+	return sets.Problem().Spec().Tube != tubempc.Rigid && disturbed(sets) || inspect.Scaled(sets.Problem())
 }
 
 func (c drawnRun) bandLabel() string {

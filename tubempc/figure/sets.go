@@ -14,7 +14,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // NamedSet is a set with its label in the legend.
@@ -91,8 +91,8 @@ func (v View) Tightening(sets tubempc.TubeSets) (*plot.Plot, error) {
 		return nil, err
 	}
 	var list []NamedSet
-	if signals.Mixed(p) {
-		allowed, tightened, err := signals.States(sets)
+	if inspect.Mixed(p) {
+		allowed, tightened, err := inspect.States(sets)
 		if err != nil {
 			return nil, err
 		}
@@ -104,7 +104,7 @@ func (v View) Tightening(sets tubempc.TubeSets) (*plot.Plot, error) {
 	if list != nil && slices.ContainsFunc(sets.Limits(), softOnState) {
 		list[0].label += " (with the soft limits)"
 	}
-	if !p.Spec().NoTerminal && !signals.Scaled(p) {
+	if !p.Spec().NoTerminal && !inspect.Scaled(p) {
 		list = append(list, Named(terminalLabel(sets), sets.Terminal()))
 	}
 	return v.overlay("The limits, tightened by the tube", p, append(list, Named(tubeLabel(p), tube)))
@@ -121,7 +121,7 @@ func tubeLabel(p tubempc.Problem) string {
 // Terminal is the function Terminal in this view.
 func (v View) Terminal(sets tubempc.TubeSets) (*plot.Plot, error) {
 	p, construction := sets.Problem(), sets.TerminalConstruction()
-	if spec := p.Spec(); spec.NoTerminal || signals.Scaled(p) {
+	if spec := p.Spec(); spec.NoTerminal || inspect.Scaled(p) {
 		return nil, invalid("the problem has no terminal set to draw")
 	} else if spec.Terminal.Dim() != 0 {
 		return v.overlay("The terminal set, as given", p, []NamedSet{Named(terminalLabel(sets), sets.Terminal())})

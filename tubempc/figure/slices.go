@@ -16,7 +16,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc/analysis"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 const (
@@ -44,7 +44,7 @@ func sliceBuilder(title string, slice analysis.Slice) (*builder, error) {
 			title += ", other states fixed"
 		}
 	}
-	return v.builder(title+signals.Conditions(slice.Problem), slice.Problem), nil
+	return v.builder(title+inspect.Conditions(slice.Problem), slice.Problem), nil
 }
 
 // Feasible draws the feasible sets of slices in one plane, such as those of Law or Partition at several horizons.

@@ -12,7 +12,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/internal/polygon"
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // Tube draws closed loops in the plane of the first two states, as in the paper's first figure: the start, the states, the
@@ -166,7 +166,7 @@ func (v View) Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error)
 		return planOverStages(sets, g, plan)
 	}
 	var scaled []geom.Set
-	if signals.Scaled(sets.Problem()) {
+	if inspect.Scaled(sets.Problem()) {
 		if scaled, err = scaledSections(sets, plan); err != nil {
 			return nil, err
 		}
@@ -262,7 +262,7 @@ const noTerminalSet = -1
 // or if it moves with the setpoint or with d.
 func (s *builder) terminalSets(v View, sets tubempc.TubeSets, horizon int) (shape, error) {
 	p := sets.Problem()
-	if spec := p.Spec(); p.Tracks() || spec.NoTerminal || spec.Bd != nil || signals.Scaled(p) || horizon == noTerminalSet {
+	if spec := p.Spec(); p.Tracks() || spec.NoTerminal || spec.Bd != nil || inspect.Scaled(p) || horizon == noTerminalSet {
 		return shape{}, nil
 	}
 	terminal, err := v.project(sets.Terminal())
@@ -305,7 +305,7 @@ func terminalLabel(sets tubempc.TubeSets) string {
 	default:
 		label += " about the steady state"
 	}
-	if signals.HasRates(p) {
+	if inspect.HasRates(p) {
 		label += " after u = " + vectorText(origin.U)
 	}
 	if p.Spec().Bd != nil {

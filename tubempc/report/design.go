@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/tubempc/tubempc/tubempc"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // sentences joins those of the texts that apply.
@@ -23,7 +23,7 @@ func (s sentences) String() string { return strings.Join(s, " ") }
 
 // originName returns what the page calls the steady state that the design is about.
 func originName(p tubempc.Problem) string {
-	if signals.Form(p).Origin.IsZero() {
+	if inspect.Form(p).Origin.IsZero() {
 		return "the origin"
 	}
 	return "the steady state"
@@ -31,18 +31,14 @@ func originName(p tubempc.Problem) string {
 
 // stageCost spells out the terms that the problem has.
 func stageCost(p tubempc.Problem) string {
-	spec, form := p.Spec(), signals.Form(p)
-	hasPrice := false
-	for name := range p.Scenario() {
-		hasPrice = hasPrice || strings.HasPrefix(name, "price")
-	}
+	spec, form := p.Spec(), inspect.Form(p)
 	var terms sentences
 	terms.add(spec.Q != nil, "x′Qx")
 	terms.add(spec.S != nil, "2x′Su")
 	terms.add(spec.R != nil, "u′Ru")
 	terms.add(spec.OutputWeight != nil, "y′·outputWeight·y")
 	terms.add(spec.DR != nil, "Δu′·dR·Δu")
-	terms.add(hasPrice, "price′u")
+	terms.add(hasPrices(p), "price′u")
 	terms.add(form.HasSoftLimits(), "the weighted square of any soft excess")
 	text := strings.Join(terms, " + ")
 	switch {
@@ -56,7 +52,7 @@ func stageCost(p tubempc.Problem) string {
 
 // plant says what the model is.
 func (w *writer) plant() (text sentences) {
-	p, spec, form := w.problem, w.problem.Spec(), signals.Form(w.problem)
+	p, spec, form := w.problem, w.problem.Spec(), inspect.Form(w.problem)
 	if !hasOwnStates(p) {
 		text.add(true, "The plant is given by transfer functions from u to y, and starts at rest.")
 		text.add(spec.W.Dim() != 0, "Any disturbance in W is added to its inputs.")
@@ -78,12 +74,12 @@ func (w *writer) plant() (text sentences) {
 }
 
 func (w *writer) describe() error {
-	p, spec, form := w.problem, w.problem.Spec(), signals.Form(w.problem)
+	p, spec, form := w.problem, w.problem.Spec(), inspect.Form(w.problem)
 	text := w.plant()
-	text.add(signals.Uncertain(p), "A and B are uncertain, and may change at every step. Runs with noise draw them too.")
+	text.add(inspect.Uncertain(p), "A and B are uncertain, and may change at every step. Runs with noise draw them too.")
 	text.add(spec.Y.Dim() != 0, "Y limits the outputs.")
 	text.add(spec.XU.Dim() != 0, "XU limits x and u together.")
-	text.add(signals.HasRates(p), "Δu is the change of the input from one step to the next.")
+	text.add(inspect.HasRates(p), "Δu is the change of the input from one step to the next.")
 	text.add(spec.DU.Dim() != 0, "dU limits it.")
 	text.add(true, "A step costs %s.", stageCost(p))
 	text.add(p.Delay() > 0, "An input acts %s after it is given.", plural(p.Delay(), "step"))
@@ -97,7 +93,7 @@ func (w *writer) describe() error {
 	w.paragraph("%v", text)
 	w.add(block{Verbatim: p.String()})
 	if spec.NoTerminal {
-		w.conclude("%s A later step may have no plan, and the loop may be unstable: what this page finds holds for its runs alone.", signals.Caveat(p))
+		w.conclude("%s A later step may have no plan, and the loop may be unstable: what this page finds holds for its runs alone.", inspect.Caveat(p))
 	}
 	if len(spec.InputNames)+len(spec.InputUnits) > 0 && !hasOwnStates(p) {
 		w.paragraph("CSV files call the inputs %s.", key("u", p.InputLabels()))
@@ -110,7 +106,7 @@ func (w *writer) describe() error {
 	if len(spec.DisturbanceNames)+len(spec.DisturbanceUnits) > 0 {
 		w.paragraph("The measured disturbances are %s.", key("d", p.DisturbanceLabels()))
 	}
-	if signals.ScenarioSteps(p) > latestSetpoint {
+	if inspect.ScenarioSteps(p) > latestSetpoint {
 		w.leaveOut("The rest of the scenario", fmt.Errorf("the runs here follow it only up to step %d", latestSetpoint))
 	}
 	if slices.ContainsFunc(spec.Setpoints, func(r tubempc.Setpoint) bool { return r.Step > latestSetpoint }) {
@@ -140,16 +136,16 @@ func (w *writer) method() (text sentences) {
 			"The sets below are those of a plan at rest.")
 		return text
 	}
-	text.add(signals.Uncertain(w.problem), "The model error joins W, at its worst within the limits.")
+	text.add(inspect.Uncertain(w.problem), "The model error joins W, at its worst within the limits.")
 	text.add(!w.grows(), "The controller plans a nominal state q and input v, and applies u = v + K(x − q). That keeps the error x − q in the tube Z "+
 		"whatever the disturbance does. So the plan keeps the tighter limits X ⊖ Z and U ⊖ KZ.")
 	text.add(w.grows(), "The controller plans a nominal state q and input v from the state itself. Under u = v + K(x − q), the error at stage k is at most what k disturbances can add, "+
 		"and the stage gives up that much of each limit. This tube grows towards Z, and the limits shrink towards X ⊖ Z and U ⊖ KZ.")
-	text.add(signals.Mixed(w.problem) || spec.DU.Dim() != 0, "The other limits are tightened in the same way.")
+	text.add(inspect.Mixed(w.problem) || spec.DU.Dim() != 0, "The other limits are tightened in the same way.")
 	text.add(w.problem.Delay() > 0, "The plan begins when the input acts, and Z includes what the disturbances add until then.")
 	text.add(spec.V.Dim() != 0, "The controller has only an estimate of x, and Z includes its error.")
-	text.add(signals.Form(w.problem).Forecast.Bounded(), "Later stages also leave room for what d may do unforeseen.")
-	text.add(signals.HasRates(w.problem), "K and P also weigh the last input, which follows the state.")
+	text.add(inspect.Form(w.problem).Forecast.Bounded(), "Later stages also leave room for what d may do unforeseen.")
+	text.add(inspect.HasRates(w.problem), "K and P also weigh the last input, which follows the state.")
 	text.add(!spec.NoTerminal, "The plan ends in the terminal set X_T, which it never has to leave.")
 	text.add(!spec.NoTerminal && w.problem.Tracks(), "That set moves with the steady state, which the plan chooses.")
 	return text
@@ -171,7 +167,7 @@ func (w *writer) showSets() error {
 		}
 		if hasOwnStates(w.problem) {
 			caption := fmt.Sprintf("The optimal plan from the start%s, which costs %.6g.",
-				signals.Conditions(w.problem), move.Cost)
+				inspect.Conditions(w.problem), move.Cost)
 			w.figure("plan", caption)(w.view.Plan(w.sets, move.Plan))
 		}
 		w.data("plan", move.Plan.Table())

@@ -8,7 +8,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/analysis"
 	"github.com/tubempc/tubempc/tubempc/figure"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 const (
@@ -25,7 +25,7 @@ const (
 
 func (w *writer) regionOptions() ([]analysis.Option, error) {
 	n, _ := w.problem.Dims()
-	if signals.Form(w.problem).Forecast.Taken {
+	if inspect.Form(w.problem).Forecast.Taken {
 		return nil, errors.New("an explicit solution would need every value of a forecast as a parameter")
 	}
 	tube, listed := w.sets.TubeFacets()
@@ -37,7 +37,7 @@ func (w *writer) regionOptions() ([]analysis.Option, error) {
 	}
 	// The last input and the setpoint are parameters, as the states are.
 	planned, _ := w.sets.P().Dims()
-	if n = planned + len(signals.FirstSetpoint(w.problem)); n > maxExplicitSize {
+	if n = planned + len(inspect.FirstSetpoint(w.problem)); n > maxExplicitSize {
 		return nil, fmt.Errorf("the regions multiply with each parameter, so a report computes them for at most %d, and the states with the last inputs and the setpoints are %d", maxExplicitSize, n)
 	}
 	limit := maxPlanarRegions
@@ -66,7 +66,7 @@ func (w *writer) showRegions() error {
 	last := r.Rows[len(r.Rows)-1]
 	var text sentences
 	text.add(true, "The optimal input is affine in the state on each of many regions.")
-	text.add(signals.HasRates(w.problem), "The last input counts as part of that state.")
+	text.add(inspect.HasRates(w.problem), "The last input counts as part of that state.")
 	text.add(w.problem.Tracks(), "The setpoint is a parameter too.")
 	text.add(true, "At N = %d they number %d, and the control law takes %.0f kB.", last.Horizon, last.Regions, float64(last.Bytes)/1000)
 	text.add(r.Stages.Regions > 0 && !w.grows(), "The stage maps of Algorithm 1 have %d regions in %.0f kB at any horizon.", r.Stages.Regions, float64(r.Stages.Bytes)/1000)
@@ -148,8 +148,8 @@ func (w *writer) showLaw() error {
 	text.add(w.scaled(), "A state is feasible if some plan from it keeps all limits for all time, with every plant of the set.")
 	text.add(!w.problem.Spec().NoTerminal && !w.scaled(), "A state is feasible if some plan from it keeps all limits and ends in X_T.")
 	text.add(w.problem.Spec().NoTerminal, "A state is feasible if some plan from it keeps all limits. Without a terminal set, the next state need not be.")
-	text.add(signals.Form(w.problem).HasSoftLimits(), "Only the hard limits count for that.")
-	text.add(true, "The optimal input and cost come from the exact controller on a grid %s%s.", where, signals.Conditions(w.problem))
+	text.add(inspect.Form(w.problem).HasSoftLimits(), "Only the hard limits count for that.")
+	text.add(true, "The optimal input and cost come from the exact controller on a grid %s%s.", where, inspect.Conditions(w.problem))
 	text.add(w.problem.Measurement() != nil, "The state here is the estimate.")
 	w.paragraph("%v", text)
 	elsewhere := func(s analysis.Slice) bool { return len(s.Through) > 2 && !slices.Equal(s.Through, r.Through) }

@@ -11,7 +11,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/analysis"
 	"github.com/tubempc/tubempc/tubempc/figure"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 const (
@@ -198,7 +198,7 @@ func (w *writer) showMonteCarlo() error {
 		}
 	}
 	findings := sentences{setting + "."}
-	findings.add(w.problem.Spec().NoTerminal, "%s", signals.Caveat(w.problem))
+	findings.add(w.problem.Spec().NoTerminal, "%s", inspect.Caveat(w.problem))
 	var counts []string
 	for _, t := range slices.DeleteFunc(r.Tallies(), func(t analysis.Tally) bool { return t.Controller == tubempc.Exact.String() }) {
 		finding := fmt.Sprintf("%s completes %d of %d runs and breaks a %s in %d",
@@ -234,7 +234,7 @@ func (w *writer) monteCarloStarts(count int) (starts [][]float64, text string, e
 		return nil, "", errors.New("transfer functions start at rest, so without W or V every run is the same")
 	case !hasOwnStates(w.problem):
 		return [][]float64{w.problem.Start()}, "rest", nil
-	case w.problem.Spec().NoTerminal && signals.Form(w.problem).HasSoftLimits() && w.noStart == nil:
+	case w.problem.Spec().NoTerminal && inspect.Form(w.problem).HasSoftLimits() && w.noStart == nil:
 		// Nearly any state is then feasible, even one from which the plant cannot be held.
 		starts = w.startsNearTheLoop(count)
 		return starts, plural(len(starts), "start") + " within the range of the exact closed loop", nil
@@ -270,7 +270,7 @@ func (w *writer) startsNearTheLoop(count int) [][]float64 {
 
 // limit returns what the page calls a limit that must be kept.
 func (w *writer) limit() string {
-	if signals.Form(w.problem).HasSoftLimits() {
+	if inspect.Form(w.problem).HasSoftLimits() {
 		return "hard limit"
 	}
 	return "limit"
@@ -311,7 +311,7 @@ func (w *writer) showEnvelopes(r analysis.MonteCarloResult) {
 	const caption = "The range and the median of %s over the runs that completed."
 	draw, i, labels := figure.StateEnvelope, w.view.X, w.problem.StateLabels()
 	if w.problem.Tracks() || !hasOwnStates(w.problem) {
-		draw, i, labels = figure.OutputEnvelope, max(slices.Index(signals.Form(w.problem).Null, false), 0), w.problem.OutputLabels()
+		draw, i, labels = figure.OutputEnvelope, max(slices.Index(inspect.Form(w.problem).Null, false), 0), w.problem.OutputLabels()
 	}
 	w.figure("monte-carlo-envelope", fmt.Sprintf(caption, labels[i]))(draw(i, r))
 	w.figure("monte-carlo-inputs", fmt.Sprintf(caption, w.problem.InputLabels()[0]))(figure.InputEnvelope(0, r))

@@ -13,7 +13,7 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/figure"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 const (
@@ -71,7 +71,7 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 			lastChange = r.Step
 		}
 	}
-	scenario := min(signals.ScenarioSteps(p), latestSetpoint)
+	scenario := min(inspect.ScenarioSteps(p), latestSetpoint)
 	s.steps, s.view, s.iterations = lastChange+leastSteps, figure.View{Y: 1}, int(partWork/s.iterationWork())
 	s.steps = max(s.steps, scenario)
 	if p.Start() == nil {
@@ -99,7 +99,7 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 		return s, nil
 	}
 	costs := s.exact.PlannedCosts()[lastChange:]
-	if p.Tracks() || signals.Form(p).Forecast.Taken { // a setpoint out of reach, or a price, leaves a cost for ever
+	if p.Tracks() || inspect.Form(p).Forecast.Taken { // a setpoint out of reach, or a price, leaves a cost for ever
 		floats.AddConst(-slices.Min(costs), costs)
 	}
 	settlingTime := slices.IndexFunc(costs, func(cost float64) bool { return cost <= settlingShare*costs[0] })
@@ -112,7 +112,7 @@ func newScope(p tubempc.Problem) (s scope, err error) {
 
 func whyNoAlgorithm(p tubempc.Problem) error {
 	reason := "needs positive definite stage and terminal costs, and these are singular or nearly so"
-	switch f := signals.Form(p); {
+	switch f := inspect.Form(p); {
 	case f.IsScaled():
 		reason = "cannot serve the scaled tube"
 	case f.Forecast.Taken:
@@ -134,7 +134,7 @@ func (s scope) disturbed() bool { return s.sets.TubeConstruction().Terms() > 0 }
 
 func (s scope) grows() bool { return s.disturbed() && s.sets.Problem().Spec().Tube != tubempc.Rigid }
 
-func (s scope) scaled() bool { return signals.Scaled(s.sets.Problem()) }
+func (s scope) scaled() bool { return inspect.Scaled(s.sets.Problem()) }
 
 // online reports whether a stage has no map.
 func (s scope) online(stage tubempc.Stage) bool {
@@ -167,9 +167,9 @@ func (s scope) iterationWork() float64 {
 
 // costliestPlane returns the plane of the two states that cost the most in the exact closed loop.
 func (s scope) costliestPlane() figure.View {
-	q := signals.Form(s.sets.Problem()).Q
+	q := inspect.Form(s.sets.Problem()).Q
 	if !linalg.Definite(q) { // states that cost nothing would tie
-		q = signals.Metric(s.sets)
+		q = inspect.Metric(s.sets)
 	}
 	n, _ := q.Dims()
 	if n <= 2 {
@@ -177,7 +177,7 @@ func (s scope) costliestPlane() figure.View {
 	}
 	costs, order := make([]float64, n), make([]int, n)
 	for _, x := range s.exact.States() {
-		x = signals.Deviation(s.sets.Problem(), x)
+		x = inspect.Deviation(s.sets.Problem(), x)
 		for i := range x {
 			costs[i], order[i] = costs[i]+q.At(i, i)*x[i]*x[i], i
 		}
@@ -189,7 +189,7 @@ func (s scope) costliestPlane() figure.View {
 // usable lengthens those of some ascending horizons that are shorter than the control horizon.
 func (s scope) usable(horizons ...int) []int {
 	for i := range horizons {
-		horizons[i] = max(horizons[i], signals.Form(s.sets.Problem()).ControlHorizon)
+		horizons[i] = max(horizons[i], inspect.Form(s.sets.Problem()).ControlHorizon)
 	}
 	return slices.Compact(horizons)
 }

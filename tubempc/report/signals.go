@@ -8,7 +8,7 @@ import (
 
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/figure"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 // signalKind is the states, the inputs, the outputs, the rates, the measured disturbances or the prices.
@@ -34,7 +34,7 @@ func signalKinds(p tubempc.Problem) (kinds []signalKind) {
 		kinds = append(kinds, signalKind{"state", "State", p.StateLabels(), figure.State})
 	}
 	kinds = append(kinds, signalKind{"input", "Input", p.InputLabels(), figure.Input})
-	if signals.HasRates(p) {
+	if inspect.HasRates(p) {
 		kinds = append(kinds, signalKind{"rate", "The change from step to step of input", p.InputLabels(), figure.InputRate})
 	}
 	if labels := p.DisturbanceLabels(); len(labels) > 0 {

@@ -10,7 +10,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc"
 	"github.com/tubempc/tubempc/tubempc/analysis"
 	"github.com/tubempc/tubempc/tubempc/figure"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 )
 
 func (w *writer) showConvergence() error {
@@ -21,7 +21,7 @@ func (w *writer) showConvergence() error {
 	var starts [][]float64
 	for _, share := range []float64{0.25, 0.5, 0.75, 1} {
 		start := w.problem.Origin().X
-		floats.AddScaled(start, share, signals.Deviation(w.problem, w.problem.Start()))
+		floats.AddScaled(start, share, inspect.Deviation(w.problem, w.problem.Start()))
 		starts = append(starts, start)
 	}
 	const curves = 5 + 4 + 4

@@ -14,7 +14,7 @@ import (
 	"github.com/tubempc/tubempc/tubempc/analysis"
 	"github.com/tubempc/tubempc/tubempc/figure"
 	"github.com/tubempc/tubempc/tubempc/internal/frames"
-	"github.com/tubempc/tubempc/tubempc/internal/signals"
+	"github.com/tubempc/tubempc/tubempc/internal/inspect"
 	"github.com/tubempc/tubempc/tubempc/table"
 )
 
@@ -70,7 +70,7 @@ func display(value any) {
 		Text("%s", moveText(v))
 		Table(v.Plan.Table())
 	case analysis.Slice:
-		Text("%s", strings.TrimSpace(fmt.Sprintf("The feasible set at N = %d%s has an area of %.5g in this plane. %s", v.Horizon, signals.Conditions(v.Problem), v.Area(), signals.Caveat(v.Problem))))
+		Text("%s", strings.TrimSpace(fmt.Sprintf("The feasible set at N = %d%s has an area of %.5g in this plane. %s", v.Horizon, inspect.Conditions(v.Problem), v.Area(), inspect.Caveat(v.Problem))))
 		displayFigure(v)
 	case []analysis.Slice:
 		displayFigure(v)

@@ -1,4 +1,4 @@
-package signals
+package inspect
 
 import "github.com/tubempc/tubempc/tubempc"
 

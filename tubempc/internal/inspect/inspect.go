@@ -1,6 +1,6 @@
-// Package signals answers what studies and figures ask about a problem's own states and inputs, whatever else its
+// Package inspect answers what studies and figures ask about a problem's own states and inputs, whatever else its
 // controller plans with. It reads the design value, and answers in the user's units unless it says otherwise.
-package signals
+package inspect
 
 import (
 	"cmp"
