@@ -245,6 +245,11 @@ func (d *Dense) addViolated(entry, budget int) bool {
 	if d.Values[entry] < d.Lower[entry] {
 		sign = -1
 	}
+	for j := range d.working {
+		if d.working[j].Entry == entry {
+			return false // a working row is off. If it is soft, Add would take it twice, and the solve would cycle.
+		}
+	}
 	for lambda := 0.0; d.Changes < budget; {
 		if d.Add(entry, sign, sign*lambda) {
 			d.Changes++
@@ -254,9 +259,6 @@ func (d *Dense) addViolated(entry, budget int) bool {
 		kernel.Combine(d.target[:kernel.Padded(k)], d.zeros, d.inverse, d.lines, d.y[:k]) // minus the row's shares
 		blocking, step := -1, math.MaxFloat64
 		for j, other := range d.working {
-			if other.Entry == entry {
-				return false // a working row is off
-			}
 			share := -d.target[j] * sign * other.Sign
 			if share > denseShare && d.lambda[j]*other.Sign < step*share {
 				blocking, step = j, d.lambda[j]*other.Sign/share
