@@ -1,20 +1,24 @@
 // Package datasets holds ready-made problems, and the figures that the paper publishes.
 //
-//	Name       States  Inputs  What it shows
-//	paper      2       1       the paper's case study
-//	wall       2       1       a position limit that Algorithm 1 runs into
-//	flat       2       1       a disturbance on the velocity alone
-//	nominal    2       1       no disturbance: ordinary MPC
-//	dc-motor   3       1       a stiff continuous-time model
-//	aircraft   3       1       pitch control with gusts in one direction
-//	cart-pole  4       1       an unstable continuous-time model
-//	chain      6       3       three masses on springs; chain-N has N
-//	quadrotor  12      4       hover at 20 Hz
-//	uncertain-planar  2  1   an uncertain A and B, after Chen et al. (2024)
-//	lane       4       1       a car at an uncertain speed, on uncertain tyres
-//	dead-time  1       1       ten steps of delay, a rate limit and a setpoint
-//	limon      2       2       the tracking example of Limon et al. (2010)
-//	afti-16    4       2       two outputs with limits and setpoints, and a semidefinite cost
+//	Name              States  Inputs  What it shows
+//	paper             2       1       the paper's case study
+//	wall              2       1       a position limit that Algorithm 1 runs into
+//	flat              2       1       a disturbance on the velocity alone
+//	nominal           2       1       no disturbance: ordinary MPC
+//	dc-motor          3       1       a stiff continuous-time model
+//	aircraft          3       1       pitch control with gusts in one direction
+//	cart-pole         4       1       an unstable continuous-time model
+//	chain             6       3       three masses on springs; chain-N has N
+//	quadrotor         12      4       hover at 20 Hz
+//	dead-time         1       1       ten steps of delay, a rate limit and a setpoint
+//	limon             2       2       the tracking example of Limon et al. (2010)
+//	afti-16           4       2       two outputs with limits and setpoints, and a semidefinite cost
+//	quadruple-tank    4       2       an operating point, with levels and voltages as they are measured
+//	wood-berry        12      2       a distillation column, given by transfer functions with dead times
+//	building          2       1       the weather, a night set-back and prices, all known ahead
+//	drone             6       2       a figure of eight that is known ahead
+//	uncertain-planar  2       1       an uncertain A and B, after Chen et al. (2024)
+//	lane              4       1       a car at an uncertain speed, on uncertain tyres
 //
 // Each has names, the units that its source allows, a tube that fits, and a feasible start from which
 // limits are active. Its source says which numbers are published and which are
@@ -39,11 +43,15 @@ var ErrUnknown = errors.New("no such dataset")
 //go:embed problems/*.json
 var files embed.FS
 
-// Names returns the datasets' names: those that regulate to the origin, those that track
-// setpoints, and those with an uncertain plant, each from the smallest plant to the largest.
+// Names returns the datasets' names: those that regulate to the origin, those that track setpoints, those that
+// have an operating point or a preview, and those with an uncertain plant. Each group starts with its simplest plant.
 func Names() []string {
-	return []string{"paper", "wall", "flat", "nominal", "dc-motor", "aircraft", "cart-pole", "chain", "quadrotor", "dead-time", "limon", "afti-16",
-		"uncertain-planar", "lane"}
+	return []string{
+		"paper", "wall", "flat", "nominal", "dc-motor", "aircraft", "cart-pole", "chain", "quadrotor",
+		"dead-time", "limon", "afti-16",
+		"quadruple-tank", "wood-berry", "building", "drone",
+		"uncertain-planar", "lane",
+	}
 }
 
 // Paper returns the case study of Wang et al. (2019): a double integrator with

@@ -56,11 +56,18 @@ func TestEveryDatasetRuns(t *testing.T) {
 			p := must(Load(name))
 			spec := p.Spec()
 			if !strings.HasPrefix(p.Name(), name) || spec.Description == "" || !strings.Contains(spec.Source, "ours") ||
-				spec.StateNames == nil || spec.StateUnits == nil || spec.InputNames == nil || spec.InputUnits == nil {
+				spec.InputNames == nil || spec.InputUnits == nil {
 				t.Errorf("a label or the source is missing: %v", p)
 			}
+			names, units := spec.StateNames, spec.StateUnits
+			if spec.Transfer != nil {
+				names, units = spec.OutputNames, spec.OutputUnits
+			}
+			if names == nil || units == nil {
+				t.Errorf("a label is missing: %v", p)
+			}
 			sets := must(p.TubeSets())
-			if !p.Tracks() && spec.Tube != tubempc.Scaled { // whose limits depend on the plan
+			if !p.Tracks() && spec.Scenario == nil && spec.Tube != tubempc.Scaled { // whose limits depend on the plan
 				checkStart(t, sets, p.Horizon())
 			}
 			run := must(tubempc.Simulate(must(sets.Controller()), p.Start(), 40, tubempc.VertexNoise(1)))
@@ -72,10 +79,10 @@ func TestEveryDatasetRuns(t *testing.T) {
 }
 
 func TestTrackingDatasetsLeanOnALimitAndReachTheirSetpoints(t *testing.T) {
-	for _, name := range []string{"dead-time", "limon", "afti-16"} {
+	for _, name := range []string{"dead-time", "limon", "afti-16", "quadruple-tank", "wood-berry"} {
 		p := must(must(Load(name)).WithDisturbanceScale(0))
-		run := must(tubempc.Simulate(must(p.Controller()), p.Start(), 120, tubempc.NoNoise()))
-		if y, r := run.Outputs()[119], run.Setpoints()[119]; !floats.EqualApprox(y, r, 1e-3) || math.Abs(run.Margin()) > onLimit {
+		run := must(tubempc.Simulate(must(p.Controller()), p.Start(), 200, tubempc.NoNoise()))
+		if y, r := run.Outputs()[199], run.Setpoints()[199]; !floats.EqualApprox(y, r, 1e-3) || math.Abs(run.Margin()) > onLimit {
 			t.Errorf("%s ends at %v for the setpoint %v, and comes within %g of a limit", name, y, r, run.Margin())
 		}
 	}
