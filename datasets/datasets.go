@@ -19,6 +19,8 @@
 //	drone             6       2       a figure of eight that is known ahead
 //	uncertain-planar  2       1       an uncertain A and B, after Chen et al. (2024)
 //	lane              4       1       a car at an uncertain speed, on uncertain tyres
+//	pendulum          2       1       a nonlinear plant: a swing-up with too little torque
+//	reactor           2       1       a nonlinear plant: from a stable steady state to an unstable one
 //
 // Each has names, the units that its source allows, a tube that fits, and a feasible start from which
 // limits are active. Its source says which numbers are published and which are
@@ -44,13 +46,15 @@ var ErrUnknown = errors.New("no such dataset")
 var files embed.FS
 
 // Names returns the datasets' names: those that regulate to the origin, those that track setpoints, those that
-// have an operating point or a preview, and those with an uncertain plant. Each group starts with its simplest plant.
+// have an operating point or a preview, and those with an uncertain or a nonlinear plant.
+// Each group starts with its simplest plant.
 func Names() []string {
 	return []string{
 		"paper", "wall", "flat", "nominal", "dc-motor", "aircraft", "cart-pole", "chain", "quadrotor",
 		"dead-time", "limon", "afti-16",
 		"quadruple-tank", "wood-berry", "building", "drone",
 		"uncertain-planar", "lane",
+		"pendulum", "reactor",
 	}
 }
 

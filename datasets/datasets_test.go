@@ -67,7 +67,7 @@ func TestEveryDatasetRuns(t *testing.T) {
 				t.Errorf("a label is missing: %v", p)
 			}
 			sets := must(p.TubeSets())
-			if !p.Tracks() && spec.Scenario == nil && spec.Tube != tubempc.Scaled { // whose limits depend on the plan
+			if !p.Tracks() && spec.Scenario == nil && spec.Tube != tubempc.Scaled && spec.Dynamics == nil { // whose limits depend on the plan
 				checkStart(t, sets, p.Horizon())
 			}
 			run := must(tubempc.Simulate(must(sets.Controller()), p.Start(), 40, tubempc.VertexNoise(1)))

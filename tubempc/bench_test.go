@@ -33,6 +33,9 @@ func replay(ctrl tubempc.Controller) (loop func(), steps int) {
 
 func TestARunnerNeverAllocates(t *testing.T) {
 	for _, name := range datasets.Names() {
+		if must(datasets.Load(name)).Spec().Dynamics != nil {
+			continue // a nonlinear plant has tests of its own
+		}
 		sets := must(must(datasets.Load(name)).TubeSets())
 		build := sets.Controller
 		variants := [][]tubempc.Option{{tubempc.Safe}, {tubempc.Iterations(2), tubempc.Budget(1)}, {tubempc.Budget(0)}, {tubempc.Paper}, {tubempc.Paper, tubempc.ExactGuess()}, {tubempc.Exact}}
@@ -76,6 +79,9 @@ func BenchmarkCaseStudy(b *testing.B) {
 
 func BenchmarkDatasets(b *testing.B) {
 	for _, name := range datasets.Names() {
+		if must(datasets.Load(name)).Spec().Dynamics != nil {
+			continue // a nonlinear plant has tests of its own
+		}
 		p := must(datasets.Load(name))
 		benchmarkOffline(b, name, p)
 		benchmarkSteps(b, name+"/safe", p.Controller)

@@ -84,6 +84,9 @@ func attackMargins(p tubempc.Problem, share float64, steps int, options ...tubem
 
 func TestWorstNoiseExposesMarginsThatAreFivePercentTooSmall(t *testing.T) {
 	for _, name := range datasets.Names() {
+		if must(datasets.Load(name)).Spec().Dynamics != nil {
+			continue // a nonlinear plant has tests of its own
+		}
 		if must(datasets.Load(name)).Spec().W.Dim() == 0 {
 			continue
 		}

@@ -74,6 +74,9 @@ func checkFloat(t *testing.T, g *generator, ctrl tubempc.Controller, x []float64
 
 func TestEveryDataset(t *testing.T) {
 	for _, name := range datasets.Names() {
+		if must(datasets.Load(name)).Spec().Dynamics != nil {
+			continue // a nonlinear plant has tests of its own
+		}
 		for _, tube := range []tubempc.TubeKind{tubempc.Rigid, tubempc.Growing} {
 			p := must(datasets.Load(name))
 			if tube != p.Spec().Tube && !sweep || p.Spec().Tube == tubempc.Scaled { // which has a test of its own

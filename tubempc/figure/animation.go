@@ -133,6 +133,9 @@ func (v View) highlights(run drawnRun, steps []int) ([]highlight, error) {
 	if run.custom() {
 		return v.lawHighlights(run, steps)
 	}
+	if run.proved() {
+		return v.provedHighlights(run, steps)
+	}
 	if run.scaled() {
 		return v.scaledHighlights(run, steps)
 	}

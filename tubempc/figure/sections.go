@@ -17,7 +17,7 @@ import (
 func disturbed(sets tubempc.TubeSets) bool { return sets.TubeConstruction().Terms() > 0 }
 
 func grows(sets tubempc.TubeSets) bool {
-	return sets.Problem().Spec().Tube != tubempc.Rigid && disturbed(sets) || inspect.Scaled(sets.Problem())
+	return sets.Problem().Spec().Tube != tubempc.Rigid && disturbed(sets) || inspect.Scaled(sets.Problem()) || isProved(sets)
 }
 
 func (c drawnRun) bandLabel() string {

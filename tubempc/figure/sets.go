@@ -126,6 +126,9 @@ func (v View) Terminal(sets tubempc.TubeSets) (*plot.Plot, error) {
 	} else if spec.Terminal.Dim() != 0 {
 		return v.overlay("The terminal set, as given", p, []NamedSet{Named(terminalLabel(sets), sets.Terminal())})
 	}
+	if isProved(sets) {
+		return v.overlay("The terminal set", p, []NamedSet{Named(terminalLabel(sets), sets.Terminal())})
+	}
 	n, _ := p.Dims()
 	var list []NamedSet
 	for _, count := range subsample(construction.Steps()) {

@@ -194,6 +194,9 @@ func (c drawnRun) rowSpans(row []float64, given bool) ([][]float64, error) {
 	if c.custom() {
 		return c.lawSpans(row)
 	}
+	if c.proved() {
+		return c.provedSpans(row)
+	}
 	if c.scaled() {
 		return c.scaledSpans(row, given)
 	}

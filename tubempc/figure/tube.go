@@ -43,6 +43,9 @@ func (v View) Tube(runs ...tubempc.Trajectory) (*plot.Plot, error) {
 		if c.custom() {
 			return s.lawTube(v, series, c)
 		}
+		if c.proved() {
+			return s.provedTube(v, series, c)
+		}
 		if !grows(c.sets()) {
 			_, centers, err := c.sections()
 			if err != nil {
@@ -154,6 +157,9 @@ func (c drawnRun) finalSteadyStates() (states [][]float64) {
 
 // Plan is the function Plan in this view.
 func (v View) Plan(sets tubempc.TubeSets, plan tubempc.Plan) (*plot.Plot, error) {
+	if isProved(sets) {
+		return nil, invalid("the tube of a proved plan comes with its move; draw a run with Tube or Frames")
+	}
 	_, err := sets.Cost(plan) // which checks both
 	if err == nil {
 		v, err = v.in(sets.Tube().Dim())
@@ -271,7 +277,7 @@ func (s *builder) terminalSets(v View, sets tubempc.TubeSets, horizon int) (shap
 	}
 	terminal.anchor = [2]float64(v.point(p.Origin().X))
 	larger := terminal
-	if disturbed(sets) {
+	if disturbed(sets) && !isProved(sets) { // whose last section lies within X_T
 		var z shape
 		last, err := sets.Section(horizon)
 		if err == nil {

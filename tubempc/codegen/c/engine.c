@@ -139,6 +139,16 @@ static int step_in_deviations(mpc_state *s, const real *measured, real *u) {
         return route;
     }
     saturate(g, input);
+#if ONLINE
+    /* What the solver's tolerance lets the input pass its bounds by goes before the input is remembered.
+     * The next step would otherwise take it for a disturbance. In float the bounds are too coarse for that. */
+    for (int i = 0; HAS_ORIGIN && !SINGLE && i < INPUTS; i++) {
+        const real origin = input_origin[2 * i];
+        const real clipped = smaller(larger(input[i], input_bound(g->v, i, 0) - origin), input_bound(g->v, i, 1) - origin);
+        s->safe.applied[STATES + i] += clipped - input[i];
+        input[i] = clipped;
+    }
+#endif
     apply(g, input);
     copy(u, input, INPUTS);
     return route;
