@@ -32,8 +32,8 @@ func (s Status) String() string {
 	return [...]string{"completed", "diverged", "stuck"}[s]
 }
 
-// runaway is the growth of x'Px, over what the start, the setpoints and the disturbances explain, that marks a run as diverged.
-// It leaves room for a transient that overshoots tenfold.
+// runaway is the growth of x'Px, over what the start, the setpoints and the disturbances explain,
+// that marks a run as diverged. It leaves room for a transient that overshoots tenfold.
 const runaway = 100
 
 // Status says how the run ended. Where no guarantee rules that out, a run counts as diverged if x'Px ends 100 times
@@ -50,7 +50,8 @@ func (t Trajectory) Status() Status {
 
 // guaranteed reports whether the controller and the problem rule out divergence, while there is a plan.
 func (t *Trajectory) guaranteed() bool {
-	return t.ctrl.Method() != Paper && t.ctrl.Method() != Custom && !t.problem().spec.NoTerminal && !slices.Contains(t.Routes(), Recovered)
+	return t.ctrl.Method() != Paper && t.ctrl.Method() != Custom && !t.problem().spec.NoTerminal &&
+		!slices.Contains(t.Routes(), Recovered)
 }
 
 func (t *Trajectory) divergenceCure() string {
@@ -93,7 +94,13 @@ func (t *Trajectory) ranAway() bool {
 		explained += forward*forward + backward*backward
 	}
 	// A disturbance outside W explains as much as it would move the LQR loop, and only from then on.
-	closed, response, outside, extra := linalg.Sum(a, linalg.Product(b, design.LQR)), make([]float64, sets.problem.plannedStates()), t.outside, 0.0
+	closed, response, outside, extra := linalg.Sum(
+		a,
+		linalg.Product(b, design.LQR),
+	), make(
+		[]float64,
+		sets.problem.plannedStates(),
+	), t.outside, 0.0
 	for step := range t.Len() {
 		r := t.record(step)
 		if len(r.steady) > 0 {

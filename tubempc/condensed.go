@@ -75,7 +75,8 @@ func (s TubeSets) condense(horizon int, keepStart bool) (CondensedQP, error) {
 		size += horizon * len(model.Limits.Offsets)
 	}
 	if rows := size + horizon*len(model.Limits.Offsets) + len(model.Terminal.Offsets) + len(model.ZFacets.Offsets); rows > maxNumbers/size {
-		return CondensedQP{}, fail(ErrLimit, "the condensed QP would have %d by %d entries, past the limit of %d; shorten the horizon", rows, size, maxNumbers)
+		return CondensedQP{}, fail(ErrLimit, "the condensed QP would have %d by %d entries, past the limit of %d; "+
+			"shorten the horizon", rows, size, maxNumbers)
 	}
 	h, err := model.Horizon(horizon)
 	if err != nil {

@@ -173,8 +173,8 @@ func (c Controller) shared() *core {
 	return c.core
 }
 
-// Sets returns the sets that the controller was built on. For a Law they are the problem's, whether or not it uses them.
-// If the tube does not fit, they have no terminal set, and their methods that can fail say so.
+// Sets returns the sets that the controller was built on. For a Law they are the problem's, whether or not it uses
+// them. If the tube does not fit, they have no terminal set, and their methods that can fail say so.
 func (c Controller) Sets() TubeSets { return c.shared().sets }
 
 // Method returns which of the four controllers this is, or Custom for a Law.

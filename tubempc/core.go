@@ -49,7 +49,7 @@ func newRecovery(design *formulate.Design, h *ocp.Horizon) (*safe.Recovery, erro
 	hard := map[int]float64{}
 	for i, l := range design.Limits {
 		if l.OnGivenInput() && !l.IsSoft() {
-			hard[i] = l.Offset
+			hard[i] = l.Room
 		}
 	}
 	return safe.NewRecovery(h, hard, design.NoTerminal)

@@ -113,11 +113,13 @@ func (s *Spec) checkDynamics() error {
 	case len(s.Dynamics) == 0 && s.Tube == Proved:
 		return fail(ErrInvalid, `the proved tube is for a plant with dynamics; for A and B choose "rigid" or "growing"`)
 	case len(s.Dynamics) == 0:
-		return fail(ErrInvalid, "parameters or a guess are given without dynamics; give the formulas, or leave those out")
+		return fail(ErrInvalid, "parameters or a guess are given without dynamics; "+
+			"give the formulas, or leave those out")
 	case s.A != nil || s.B != nil || len(s.Transfer) > 0:
 		return fail(ErrInvalid, "the plant is given twice, by dynamics and by matrices or transfer functions; keep one")
 	case s.isUncertain() || s.Tube == Scaled:
-		return fail(ErrInvalid, "uncertain, models and the scaled tube are for matrices; with dynamics, give a parameter a range")
+		return fail(ErrInvalid, "uncertain, models and the scaled tube are for matrices; "+
+			"with dynamics, give a parameter a range")
 	case s.Bd != nil || len(s.Drift) > 0:
 		return fail(ErrInvalid, "Bd and drift are for matrices; with dynamics, write those terms into the formulas")
 	case s.Bw != nil:
@@ -169,9 +171,13 @@ func (s *Spec) compile() (*dynamics.Plant, error) {
 	for _, name := range slices.Sorted(maps.Keys(s.Parameters)) {
 		values := s.Parameters[name]
 		if len(values) != 1 && len(values) != 2 {
-			return nil, fail(ErrInvalid, "the parameter %s is %.6g; give one number, or a lower and an upper bound", name, values)
+			return nil, fail(ErrInvalid, "the parameter %s is %.6g; give one number, or a lower and an upper bound",
+				name, values)
 		}
-		definition.Parameters = append(definition.Parameters, dynamics.Parameter{Name: name, Lower: values[0], Upper: values[len(values)-1]})
+		definition.Parameters = append(
+			definition.Parameters,
+			dynamics.Parameter{Name: name, Lower: values[0], Upper: values[len(values)-1]},
+		)
 	}
 	plant, err := dynamics.New(definition)
 	if err != nil {

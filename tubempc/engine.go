@@ -259,7 +259,13 @@ func (e *engine) report() realtime.Report {
 	case e.tracker != nil:
 		r.Cost = max(r.Cost+e.signals.AimCost(), 0)
 	}
-	return realtime.Report{Route: Route(r.Route), Cost: r.Cost, Gap: r.Gap, Iterations: r.Iterations, Changes: r.Changes}
+	return realtime.Report{
+		Route:      Route(r.Route),
+		Cost:       r.Cost,
+		Gap:        r.Gap,
+		Iterations: r.Iterations,
+		Changes:    r.Changes,
+	}
 }
 
 // steady returns (x_s, u_s) of the last step on the planning state, in the user's units and in new memory, or nil.
@@ -352,7 +358,8 @@ func (e *engine) move(u []float64) Move {
 
 func (e *engine) setSetpoint(r []float64) error {
 	if e.tracker == nil {
-		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the operating point. "+
+		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the "+
+			"operating point. "+
 			"Give its Spec one in Setpoints; zeros will do")
 	}
 	if err := e.core.checkSetpoint(r, e.setpoint); err != nil {
@@ -369,7 +376,8 @@ func (e *engine) setEstimate(x []float64) error {
 		return fail(ErrInvalid, "the problem has no V, so its controller is given the state and keeps no estimate")
 	}
 	if len(x) != d.Estimate.Len || !moderate(x) {
-		return fail(ErrInvalid, "the estimate is %.6g; give %d finite numbers, one for each state", slices.Clone(x), d.Estimate.Len)
+		return fail(ErrInvalid, "the estimate is %.6g; give %d finite numbers, one for each state",
+			slices.Clone(x), d.Estimate.Len)
 	}
 	e.memory = nil
 	e.signals.SetEstimate(x)

@@ -79,7 +79,7 @@ func (b errorBudget) predict(x []float64) (planned []float64, safe bool) {
 	for step := range b.Delay {
 		for _, l := range b.sets.problem.form.Limits {
 			value := floats.Dot(l.State, x) + floats.Dot(l.Input, before) + b.fixed(l, step)
-			safe = safe && (l.OnGivenInput() || value <= l.Offset)
+			safe = safe && (l.OnGivenInput() || value <= l.Room)
 		}
 		x = linalg.Plus(linalg.Apply(b.A, x), linalg.Apply(b.B, before))
 	}

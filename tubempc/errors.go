@@ -16,7 +16,8 @@ import (
 var (
 	// ErrInvalid: a file, a shape, a number or an option makes no sense.
 	ErrInvalid = ocp.ErrInvalid
-	// ErrAssumption: a set breaks Assumption 1 of the paper, P or the terminal set breaks Assumption 2, or the cost misses a mode.
+	// ErrAssumption:
+	// a set breaks Assumption 1 of the paper, P or the terminal set breaks Assumption 2, or the cost misses a mode.
 	ErrAssumption = formulate.ErrAssumption
 	// ErrUnstable: (A, B) cannot be stabilized, no observer is stable, or the given K or L does not stabilize.
 	ErrUnstable = formulate.ErrUnstable

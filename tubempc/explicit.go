@@ -51,7 +51,8 @@ func (s TubeSets) ExplicitSolution(ctx context.Context, options ...Option) (Expl
 
 func (s TubeSets) solveExplicitly(ctx context.Context, chosen settings) (_ ExplicitSolution, err error) {
 	if _, listed := s.TubeFacets(); !listed && s.design.Model.FreeStart {
-		return ExplicitSolution{}, fail(ErrLimit, "an explicit solution of a rigid tube needs the facets of Z, and this Z has too many to list. Use the growing tube, or the safe or the exact controller")
+		return ExplicitSolution{}, fail(ErrLimit, "an explicit solution of a rigid tube needs the facets of Z, "+
+			"and this Z has too many to list. Use the growing tube, or the safe or the exact controller")
 	}
 	if s, err = s.forHorizon(chosen.horizon); err != nil {
 		return ExplicitSolution{}, err
@@ -61,10 +62,26 @@ func (s TubeSets) solveExplicitly(ctx context.Context, chosen settings) (_ Expli
 	if err != nil {
 		return ExplicitSolution{}, err
 	}
-	e := ExplicitSolution{sets: s, settings: settings{method: Explicit, horizon: chosen.horizon, rho: 1, recover: chosen.recover, offsetFree: chosen.offsetFree},
-		inputZ: linalg.FromRows(qp.InputZ), inputX: linalg.FromRows(qp.InputX)}
+	e := ExplicitSolution{
+		sets: s,
+		settings: settings{
+			method:     Explicit,
+			horizon:    chosen.horizon,
+			rho:        1,
+			recover:    chosen.recover,
+			offsetFree: chosen.offsetFree,
+		},
+		inputZ: linalg.FromRows(qp.InputZ),
+		inputX: linalg.FromRows(qp.InputX),
+	}
 	if len(qp.W) == 0 { // no limits at all: one row that always holds gives the sizes
-		qp.G, qp.S, qp.W = [][]float64{make([]float64, len(qp.H))}, [][]float64{make([]float64, len(qp.InputX[0]))}, []float64{1}
+		qp.G, qp.S, qp.W = [][]float64{
+			make([]float64, len(qp.H)),
+		}, [][]float64{
+			make([]float64, len(qp.InputX[0])),
+		}, []float64{
+			1,
+		}
 	}
 	problem := explicit.Problem{H: linalg.FromRows(qp.H), G: linalg.FromRows(qp.G), S: linalg.FromRows(qp.S), W: qp.W}
 	if e.solution, err = explicit.Solve(ctx, problem, chosen.explicitOptions()...); err == nil {
@@ -184,7 +201,19 @@ func (e ExplicitSolution) Controller() (Controller, error) {
 func (e ExplicitSolution) Table() table.Table {
 	_, m := e.sets.problem.Dims()
 	count := e.Regions()
-	facets, active, centers, inputs := make([]int, count), make([]int, count), make([][]float64, count), make([][]float64, count)
+	facets, active, centers, inputs := make(
+		[]int,
+		count,
+	), make(
+		[]int,
+		count,
+	), make(
+		[][]float64,
+		count,
+	), make(
+		[][]float64,
+		count,
+	)
 	for i := range count {
 		r, err := e.solution.Region(i)
 		if err != nil {
@@ -207,6 +236,15 @@ func (e ExplicitSolution) String() string {
 	if e.check() != nil {
 		return "ExplicitSolution (zero value)"
 	}
-	return fmt.Sprintf("%s for horizon %d: %s; the control law takes %s%s",
-		titled("Explicit solution of problem", e.sets.problem.Name()), e.settings.horizon, plural(e.Regions(), "region"), bytesText(e.Bytes()), e.sets.problem.caveat(". "))
+	return fmt.Sprintf(
+		"%s for horizon %d: %s; the control law takes %s%s",
+		titled(
+			"Explicit solution of problem",
+			e.sets.problem.Name(),
+		),
+		e.settings.horizon,
+		plural(e.Regions(), "region"),
+		bytesText(e.Bytes()),
+		e.sets.problem.caveat(". "),
+	)
 }

@@ -41,7 +41,8 @@ func distinctFacets(h *ocp.Horizon, tube geom.Sum) (facets ocp.Halfspaces, err e
 	}
 	slices.SortStableFunc(edges, func(a, b edge) int { return cmp.Compare(b.length, a.length) })
 	for _, e := range edges {
-		if !(e.length > indistinct*edges[0].length) || slices.ContainsFunc(kept, func(k edge) bool { return math.Abs(k.x-e.x)+math.Abs(k.y-e.y) < indistinct }) {
+		if !(e.length > indistinct*edges[0].length) ||
+			slices.ContainsFunc(kept, func(k edge) bool { return math.Abs(k.x-e.x)+math.Abs(k.y-e.y) < indistinct }) {
 			continue
 		}
 		normal := linalg.Apply(root.T(), []float64{e.x, e.y})

@@ -8,7 +8,8 @@ import (
 	"github.com/tubempc/tubempc/internal/store"
 )
 
-// maxSavedBytes is the largest saved value that is read: ten times the largest explicit controller of the paper's table.
+// maxSavedBytes is the largest saved value that is read:
+// ten times the largest explicit controller of the paper's table.
 const maxSavedBytes = 256 << 20
 
 // Save writes the problem to a file in one step, so that a failure leaves the old file whole.
@@ -48,7 +49,8 @@ func save(path string, marshal func() ([]byte, error)) error {
 		return err
 	}
 	if len(data) > maxSavedBytes {
-		return fail(ErrLimit, "%s would take %s, more than the %d MiB that can be loaded again; shorten the horizon", path, bytesText(len(data)), maxSavedBytes>>20)
+		return fail(ErrLimit, "%s would take %s, more than the %d MiB that can be loaded again; shorten the horizon",
+			path, bytesText(len(data)), maxSavedBytes>>20)
 	}
 	return store.WriteFile(path, data)
 }

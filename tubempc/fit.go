@@ -40,8 +40,15 @@ func (p Problem) LoadLog(path string) (Log, error) {
 	inputs := csvfile.Vector{Symbol: "u", Len: m, Names: p.spec.InputNames, Units: p.spec.InputUnits}
 	vectors := []csvfile.Vector{states, inputs}
 	if s := &p.spec; s.Bd != nil {
-		vectors = append(vectors,
-			csvfile.Vector{Symbol: "d", Len: s.disturbanceCount(), Names: s.DisturbanceNames, Units: s.DisturbanceUnits})
+		vectors = append(
+			vectors,
+			csvfile.Vector{
+				Symbol: "d",
+				Len:    s.disturbanceCount(),
+				Names:  s.DisturbanceNames,
+				Units:  s.DisturbanceUnits,
+			},
+		)
 	}
 	return load(path, csvfile.MaxBytes, func(data []byte) (Log, error) {
 		file, err := csvfile.ParseLog(data, vectors...)
@@ -66,7 +73,8 @@ func (p Problem) checkForFit() error {
 		return err
 	}
 	if p.nonlinear != nil {
-		return fail(ErrInvalid, "fitting W needs a linear model to take the residuals from, and this plant has dynamics. "+
+		return fail(ErrInvalid, "fitting W needs a linear model to take the residuals from, "+
+			"and this plant has dynamics. "+
 			"Give W yourself, or fit it on the problem that Linearize (linearize) gives")
 	}
 	if p.spec.Transfer != nil {
@@ -197,7 +205,7 @@ func (p Problem) signalsWithin(withSoft bool) (geom.Polyhedron, error) {
 	var normals [][]float64
 	var offsets []float64
 	for i, l := range p.form.Limits {
-		offset := l.Offset + p.widening(i)
+		offset := l.Room + p.widening(i)
 		if l.Set != formulate.RateSet && (withSoft || !l.IsSoft()) && !math.IsInf(offset, 1) {
 			normals = append(normals, slices.Concat(l.State, l.Input, l.Disturbance))
 			offsets = append(offsets, offset)

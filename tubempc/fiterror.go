@@ -52,10 +52,19 @@ func (p Problem) fitError(design *formulate.Design) *FitError {
 		}
 	}
 	if !p.spec.OperatingPoint.isGiven() && p.Tracks() && !p.form.Origin.IsZero() {
-		outcome += fmt.Sprintf(" (about x = %.6g; an operatingPoint farther inside the limits may help)", p.form.Origin.State)
+		outcome += fmt.Sprintf(" (about x = %.6g; an operatingPoint farther inside the limits may help)",
+			p.form.Origin.State)
 	}
-	return &FitError{Limit: l.Text, Needed: design.Margins[worst], Available: l.Offset, Scale: scale, outcome: outcome, noise: p.noiseName(), tuning: newLazyText(p.fitAdvice),
-		advice: p.spec.lumpingAdvice()}
+	return &FitError{
+		Limit:     l.Text,
+		Needed:    design.Margins[worst],
+		Available: l.Room,
+		Scale:     scale,
+		outcome:   outcome,
+		noise:     p.noiseName(),
+		tuning:    newLazyText(p.fitAdvice),
+		advice:    p.spec.lumpingAdvice(),
+	}
 }
 
 // tuningAdvice says whether a tuned gain would fit.
@@ -70,17 +79,30 @@ func (p Problem) tuningAdvice() string {
 	case err != nil:
 		return ""
 	case result.Scale > room:
-		return fmt.Sprintf(". Or tune K, with Problem.Tune or the command tune: a tuned gain fits %.3g times this %s", roundDown(min(result.Scale, maxMagnitude)), p.noiseName())
+		return fmt.Sprintf(". Or tune K, with Problem.Tune or the command tune: a tuned gain fits %.3g times this %s",
+			roundDown(min(result.Scale, maxMagnitude)), p.noiseName())
 	}
-	return fmt.Sprintf(". Tuning K is unlikely to help: the best gain of a short search fits %.3g times this %s", result.Scale, p.noiseName())
+	return fmt.Sprintf(". Tuning K is unlikely to help: the best gain of a short search fits %.3g times this %s",
+		result.Scale, p.noiseName())
 }
 
 func (e *FitError) Error() string {
 	if e.whole != "" {
 		return e.whole
 	}
-	return fmt.Sprintf("%s: the tube needs %.4g of the %.4g available for %s, which is %.4g too much. It fits with at most %.3g times this %s. Shrink that, or widen the limit%v%s",
-		e.outcome, e.Needed, e.Available, e.Limit, e.Needed-e.Available, roundDown(e.Scale), e.noise, e.tuning, e.advice)
+	return fmt.Sprintf(
+		"%s: the tube needs %.4g of the %.4g available for %s, which is %.4g too much. "+
+			"It fits with at most %.3g times this %s. Shrink that, or widen the limit%v%s",
+		e.outcome,
+		e.Needed,
+		e.Available,
+		e.Limit,
+		e.Needed-e.Available,
+		roundDown(e.Scale),
+		e.noise,
+		e.tuning,
+		e.advice,
+	)
 }
 
 // Unwrap returns ErrTubeTooLarge.

@@ -13,7 +13,8 @@ import (
 	"github.com/tubempc/tubempc/internal/signals"
 )
 
-// From returns each signal's values from a step on, count of them. A count of PreviewSteps gives the forecast for that step.
+// From returns each signal's values from a step on, count of them.
+// A count of PreviewSteps gives the forecast for that step.
 func (s Scenario) From(step, count int) Scenario {
 	window := Scenario{}
 	for name, values := range s {
@@ -88,7 +89,8 @@ func (s *Spec) referenceOf(name string) int {
 	return -1
 }
 
-// fillSetpoints makes a problem whose scenario has references one of tracking. An output without one is then not tracked.
+// fillSetpoints makes a problem whose scenario has references one of tracking.
+// An output without one is then not tracked.
 func (p *Problem) fillSetpoints() error {
 	s := &p.spec
 	first := slices.Repeat([]float64{missing}, s.outputCount())
@@ -98,7 +100,8 @@ func (p *Problem) fillSetpoints() error {
 		switch {
 		case output < 0:
 		case given && math.IsNaN(s.firstSetpoint()[output]):
-			return fail(ErrInvalid, "the scenario has %q, but the setpoint is null for that output; leave one of them out", name)
+			return fail(ErrInvalid, "the scenario has %q, but the setpoint is null for that output; "+
+				"leave one of them out", name)
 		case !given:
 			first[output] = values[0]
 			s.Setpoints = []Setpoint{{Value: first}}
@@ -229,7 +232,8 @@ func (c *core) whyNoPlanAhead(trial *signals.Signals, x []float64, outside bool)
 		if len(bound.Aliases) > 0 {
 			name += " (" + bound.Aliases[0] + ")"
 		}
-		return fmt.Sprintf("from %s, no plan keeps the bound %s = %.6g, %s from now. Tell it earlier, with a longer preview, or ease it",
+		return fmt.Sprintf("from %s, no plan keeps the bound %s = %.6g, %s from now. "+
+			"Tell it earlier, with a longer preview, or ease it",
 			state, name, value, plural(step, "step"))
 	}
 	text := fmt.Sprintf("no plan of %d steps from %s keeps the limits with this forecast", c.settings.horizon, state)

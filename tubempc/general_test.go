@@ -215,7 +215,7 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 		miss := minus(linalg.Sum(linalg.Product(s.C, xs.Slice(0, n, 0, count)), linalg.Product(p.form.D, us)), constant(s.firstSetpoint()))
 		weigh(miss, s.SetpointWeight, miss)
 		for _, l := range p.form.Limits {
-			limit(linalg.Apply(stack(xs, us), p.form.Row(l)), 0.99*(l.Offset-errs.longRun(l)))
+			limit(linalg.Apply(stack(xs, us), p.form.Row(l)), 0.99*(l.Room-errs.longRun(l)))
 		}
 	}
 	q, grows := constant(state), p.spec.Tube == Growing && p.form.Disturbed()
@@ -247,7 +247,7 @@ func definition(sets TubeSets, x []float64) (cost float64, u []float64, err erro
 			}
 		}
 		for i, l := range p.form.Limits {
-			limit(linalg.Apply(stack(q, v), p.form.Row(l)), l.Offset-margins[i])
+			limit(linalg.Apply(stack(q, v), p.form.Row(l)), l.Room-margins[i])
 			if grows {
 				margins[i] += errs.disturbance(linalg.Apply(power.T(), errs.underGain(l))[:n], s.Delay)
 			}

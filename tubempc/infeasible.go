@@ -44,7 +44,10 @@ func (s TubeSets) infeasible(x []float64, horizon int) error {
 }
 
 func (s TubeSets) limitsState() bool {
-	return slices.ContainsFunc(s.design.Limits, func(l formulate.Limit) bool { return !l.IsSoft() && !linalg.IsZero(l.State) })
+	return slices.ContainsFunc(
+		s.design.Limits,
+		func(l formulate.Limit) bool { return !l.IsSoft() && !linalg.IsZero(l.State) },
+	)
 }
 
 // alwaysFeasible reports whether only the input is limited, so that every state has a plan.
@@ -52,7 +55,8 @@ func (s TubeSets) alwaysFeasible() bool { return s.design.NoTerminal && !s.limit
 
 // runsAway returns the error for a state of such a problem whose plan the solver cannot find.
 func (s TubeSets) runsAway(x []float64, horizon int) error {
-	return fail(ErrNumerical, "from %s the state runs away, and a plan of %d steps is too ill-conditioned to find. Start nearer "+s.originName()+", or shorten the horizon", s.stateText(x), horizon)
+	return fail(ErrNumerical, "from %s the state runs away, and a plan of %d steps is too ill-conditioned to find. "+
+		"Start nearer "+s.originName()+", or shorten the horizon", s.stateText(x), horizon)
 }
 
 // absoluteState returns a planning state in the user's units, in new memory.
@@ -78,36 +82,59 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 	n, _ := s.problem.Dims()
 	for _, l := range d.Limits {
 		// A step forgives a state the rounding of a float32, so that is never the cause.
-		excess := floats.Dot(l.State, x[:n]) - l.Offset
+		excess := floats.Dot(l.State, x[:n]) - l.Room
 		if !l.IsSoft() && linalg.IsZero(l.Input) && excess > ocp.StateRounding*linalg.AbsDot(l.State, x[:n]) {
-			return fmt.Sprintf("%s breaks the limit %s by %.3g. No horizon helps: start within it", state, l.Text, excess)
+			return fmt.Sprintf("%s breaks the limit %s by %.3g. No horizon helps: start within it",
+				state, l.Text, excess)
 		}
 	}
 	if d.IsScaled() {
 		return s.whyNoScaledPlan(x)
 	}
 	// A longer horizon must keep the limits for as long as a shorter one, whatever it does at the end.
-	longest := min(maxHorizon, max(horizon, min(max(longerHorizons*horizon, triedHorizon), triedVariables/d.Model.Inputs)))
+	longest := min(
+		maxHorizon,
+		max(horizon, min(max(longerHorizons*horizon, triedHorizon), triedVariables/d.Model.Inputs)),
+	)
 	for tried, stages := horizon, horizon; ; tried, stages = stages, min(2*stages, longest) {
 		if stages > horizon && hasPlan(d.ForHorizon, x, stages) == nil {
 			enough := fmt.Sprint(stages)
 			if stages*d.Model.Inputs <= bisectedVariables {
-				enough = fmt.Sprint("at least ", tried+1+sort.Search(stages-tried-1, func(i int) bool { return hasPlan(d.ForHorizon, x, tried+1+i) == nil }))
+				enough = fmt.Sprint(
+					"at least ",
+					tried+1+sort.Search(
+						stages-tried-1,
+						func(i int) bool { return hasPlan(d.ForHorizon, x, tried+1+i) == nil },
+					),
+				)
 			}
-			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set. Lengthen the horizon to %s, or start nearer "+s.originName(), horizon, state, enough)
+			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set. "+
+				"Lengthen the horizon to %s, or start nearer "+s.originName(), horizon, state, enough)
 		}
 		if s.limitsState() && hasPlan(d.WithoutTerminalSet, x, stages) == ErrInfeasible {
-			return fmt.Sprintf("from %s, no inputs keep %s for %s%s. No longer horizon helps: start farther inside the limits, or widen them",
-				state, s.limitInTheWay(x, stages), plural(stages, "step"), map[bool]string{true: " under all disturbances"}[d.Disturbed()])
+			return fmt.Sprintf(
+				"from %s, no inputs keep %s for %s%s. No longer horizon helps: "+
+					"start farther inside the limits, or widen them",
+				state,
+				s.limitInTheWay(x, stages),
+				plural(stages, "step"),
+				map[bool]string{true: " under all disturbances"}[d.Disturbed()],
+			)
 		}
 		if stages == longest || d.NoTerminal {
-			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set, and none of up to %d steps does. Start nearer "+s.originName(), horizon, state, stages)
+			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set, "+
+				"and none of up to %d steps does. Start nearer "+s.originName(), horizon, state, stages)
 		}
 	}
 }
 
 // stepFrom makes the first step of a controller for the variant of a design.
-func stepFrom(variant func(int) (*formulate.Design, error), x []float64, stages int, recovers bool) (*safe.Controller, error) {
+func stepFrom(
+	variant func(int) (*formulate.Design, error),
+	x []float64,
+	stages int,
+	recovers bool,
+) (*safe.Controller, error) {
 	design, err := variant(stages)
 	if err != nil {
 		return nil, err
@@ -145,7 +172,10 @@ func (s TubeSets) limitInTheWay(x []float64, stages int) string {
 		row, found = c.MostBroken()
 	}
 	if int(row.Stage) == stages { // the last stage has only the limits on the state
-		limits = slices.DeleteFunc(slices.Clone(limits), func(l formulate.Limit) bool { return !linalg.IsZero(l.Input) })
+		limits = slices.DeleteFunc(
+			slices.Clone(limits),
+			func(l formulate.Limit) bool { return !linalg.IsZero(l.Input) },
+		)
 	}
 	if !found || row.Stage == ocp.SteadyStage || int(row.Index) >= len(limits) {
 		return "the limits"

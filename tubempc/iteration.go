@@ -26,7 +26,8 @@ func (c Controller) Begin(x []float64) (Iteration, error) {
 	defer c.core.engines.Put(e)
 	algorithm, ok := e.planner.(*aladin.Controller)
 	if !ok {
-		return Iteration{}, fail(ErrInvalid, "the %v controller has no iterations to step through; build it with the option tubempc.Paper", c.Name())
+		return Iteration{}, fail(ErrInvalid, "the %v controller has no iterations to step through; "+
+			"build it with the option tubempc.Paper", c.Name())
 	}
 	if len(x) == c.core.diagram.State.Len {
 		x = c.core.sets.problem.addOrigin(slices.Clone(x), -1)
@@ -53,7 +54,11 @@ func (it Iteration) Advance(rounds int) (_ Iteration, err error) {
 	c := it.core
 	algorithm, ok := c.iterators.Get().(*aladin.Controller)
 	if !ok { // unlike the controller's engine, this one never rescales
-		algorithm, err = aladin.New(c.setup.Horizon, c.maps, aladin.Options{Iterations: 1, Rho: c.settings.rho, Workers: c.settings.workers})
+		algorithm, err = aladin.New(
+			c.setup.Horizon,
+			c.maps,
+			aladin.Options{Iterations: 1, Rho: c.settings.rho, Workers: c.settings.workers},
+		)
 		if err != nil {
 			return it, err
 		}
@@ -132,5 +137,9 @@ func (it Iteration) String() string {
 	if it.check() != nil {
 		return "Iteration (zero value)"
 	}
-	return fmt.Sprintf("Algorithm 1 at x = %.6g after %s", it.core.sets.absoluteState(it.x), plural(it.count, "iteration"))
+	return fmt.Sprintf(
+		"Algorithm 1 at x = %.6g after %s",
+		it.core.sets.absoluteState(it.x),
+		plural(it.count, "iteration"),
+	)
 }

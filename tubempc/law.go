@@ -18,9 +18,9 @@ import (
 
 // Law is a control law of the user's own. NewController makes a Controller of it.
 type Law interface {
-	// Step returns the move for x, which is the planning state: the state or its estimate, predicted over the delay, and
-	// then with rates the last input. The target is the steady state of the setpoint, whether or not the limits allow
-	// it, and the problem's Origin if there is no setpoint. The law may keep or change both.
+	// Step returns the move for x, which is the planning state: the state or its estimate, predicted over the delay,
+	// and then with rates the last input. The target is the steady state of the setpoint, whether or not the limits
+	// allow it, and the problem's Origin if there is no setpoint. The law may keep or change both.
 	//
 	// Of the move only Input is required. It is applied as it is, even if it breaks a limit. For a state that
 	// has no input, return ErrInfeasible or explicit.ErrInfeasible: studies find the feasible set by that.
@@ -33,7 +33,8 @@ type Law interface {
 // PreviewLaw is a Law that uses forecasts. If the controller takes those, StepAhead is called in place of Step.
 type PreviewLaw interface {
 	Law
-	// StepAhead is also given each signal that the controller has been told, under its symbol, from the present step on.
+	// StepAhead is also given each signal that the controller has been told,
+	// under its symbol, from the present step on.
 	StepAhead(x []float64, target Steady, forecast Scenario) (move Move, next Law, err error)
 }
 
@@ -158,7 +159,8 @@ func (l *lawPlanner) Step(x []float64) (u []float64, err error) {
 	if len(move.Plan.States) == 0 && move.Cost == 0 {
 		move.Cost = missing
 	}
-	if l.last = move; next != nil {
+	l.last = move
+	if next != nil {
 		l.law = next
 	}
 	return slices.Clone(move.Input), nil
@@ -189,13 +191,17 @@ func (p Problem) checkMove(move Move) error {
 	states, steady := move.Plan.States, move.Steady
 	switch {
 	case len(move.Input) != m || !linalg.AllFinite(move.Input):
-		return fmt.Errorf("its input is %.6g; it must be %s, one for each input", move.Input, plural(m, "finite number"))
+		return fmt.Errorf("its input is %.6g; it must be %s, one for each input",
+			move.Input, plural(m, "finite number"))
 	case !allOfLength(states, n) && !allOfLength(states, p.plannedStates()) || !allOfLength(move.Plan.Inputs, m) || len(move.Plan.Inputs) > len(states):
-		return fmt.Errorf("its plan must have states of %s, and no more inputs than states, of %d each; mend it, or leave it out", plural(n, "finite number"), m)
+		return fmt.Errorf("its plan must have states of %s, and no more inputs than states, of %d each; "+
+			"mend it, or leave it out", plural(n, "finite number"), m)
 	case len(move.Sections) > len(states) || slices.ContainsFunc(move.Sections, func(s geom.Set) bool { return s == nil || s.Dim() != n }):
-		return fmt.Errorf("each of its sections must be a set of dimension %d about a state of its plan; mend them, or leave them out", n)
+		return fmt.Errorf("each of its sections must be a set of dimension %d about a state of its plan; "+
+			"mend them, or leave them out", n)
 	case len(steady.State)+len(steady.Input) > 0 && !(allOfLength([][]float64{steady.State}, n) && allOfLength([][]float64{steady.Input}, m)):
-		return fmt.Errorf("its steady state must have a state of %s and an input of %d; mend it, or leave it out", plural(n, "finite number"), m)
+		return fmt.Errorf("its steady state must have a state of %s and an input of %d; mend it, or leave it out",
+			plural(n, "finite number"), m)
 	case move.Route < 0 || move.Route > Unstated:
 		return fmt.Errorf("its route is %v; give one such as Optimal, or leave it out", move.Route)
 	}
@@ -229,7 +235,10 @@ func (l *lawPlanner) plan() (Plan, []geom.Set) {
 	if len(l.last.Plan.States) == 0 {
 		return Plan{}, nil
 	}
-	states := column(l.last.Plan.States, func(q []float64) []float64 { return slices.Clone(q[:l.core.diagram.Used.Len]) })
+	states := column(
+		l.last.Plan.States,
+		func(q []float64) []float64 { return slices.Clone(q[:l.core.diagram.Used.Len]) },
+	)
 	return Plan{states, linalg.CloneRows(l.last.Plan.Inputs)}, slices.Clone(l.last.Sections)
 }
 

@@ -46,7 +46,7 @@ func (s TubeSets) Limits() []Limit {
 			Normal: slices.Clone(l.Normal),
 			Offset: l.Bound,
 			Soft:   l.Weight,
-			Room:   l.Offset,
+			Room:   l.Room,
 			Margin: s.design.Margins[i],
 			Text:   rowText(l.Normal, l.Bound, symbolsOf[l.Set]),
 			Label:  l.Text,
@@ -97,7 +97,7 @@ func (s *Spec) limitSets(c, d *mat.Dense) []limitSet {
 	}
 }
 
-// limits lists the rows of all sets. They have no Offset yet, as that is taken from the origin.
+// limits lists the rows of all sets. They have no Room yet, as that is taken from the origin.
 func (s *Spec) limits(f *formulate.Spec) (list []formulate.Limit, err error) {
 	n, _ := s.B.Dims()
 	for _, set := range s.limitSets(f.C, f.D) {

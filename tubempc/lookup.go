@@ -50,7 +50,8 @@ func (l *lookup) Step(x []float64) ([]float64, error) {
 	return l.exact.Step(x)
 }
 
-// solver returns exact after a step from the state. If rounding at the edge of the feasible set makes that step fail, it has no plan.
+// solver returns exact after a step from the state.
+// If rounding at the edge of the feasible set makes that step fail, it has no plan.
 func (l *lookup) solver() online {
 	if !l.solved {
 		l.exact.Reset()

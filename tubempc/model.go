@@ -13,8 +13,8 @@ import (
 
 // This file turns a Spec as it was stated into a model in discrete time, with all defaults filled in.
 
-// model is what takes arithmetic to derive from a Spec. It is saved, as another processor or release could round differently.
-// What the problem does not have is nil.
+// model is what takes arithmetic to derive from a Spec.
+// It is saved, as another processor or release could round differently. What the problem does not have is nil.
 type model struct {
 	a, b, bd *mat.Dense // in discrete time
 	bw       *mat.Dense // the E of Bw
@@ -24,7 +24,8 @@ type model struct {
 	delay    int
 	// center is the steady (x, u, d) that the controller works in deviations from, less the operating point.
 	center []float64
-	// With Dynamics, the operating point (x, u, d), and for a linear controller the bounds on what its model leaves out.
+	// With Dynamics, the operating point (x, u, d),
+	// and for a linear controller the bounds on what its model leaves out.
 	point, remainderLower, remainderUpper []float64
 }
 
@@ -122,7 +123,8 @@ func (p *Problem) sample() error {
 		rows, columns := stated.Dims()
 		return hasShape(sampled, rows, columns)
 	}
-	if !hasShape(p.a, n, n) || !hasShape(p.b, n, m) || !sameShape(p.bd, s.Bd) || !sameShape(p.bw, s.Bw) || len(p.drift) != len(s.Drift) {
+	if !hasShape(p.a, n, n) || !hasShape(p.b, n, m) || !sameShape(p.bd, s.Bd) || !sameShape(p.bw, s.Bw) ||
+		len(p.drift) != len(s.Drift) {
 		return errMisfit
 	}
 	if p.bw != nil {

@@ -32,7 +32,8 @@ const (
 // NoNoise leaves the plant undisturbed.
 func NoNoise() Noise { return Noise{} }
 
-// UniformNoise draws each w uniformly from W, and any measurement noise from V. The errors of forecasts are drawn likewise.
+// UniformNoise draws each w uniformly from W, and any measurement noise from V.
+// The errors of forecasts are drawn likewise.
 func UniformNoise(seed int) Noise { return Noise{kind: uniformNoise, seed: seed} }
 
 // VertexNoise draws each w from the corners of W, and any measurement noise from those of V.

@@ -13,8 +13,8 @@ import (
 	"github.com/tubempc/tubempc/internal/ocp"
 )
 
-// The user's signals are absolute, and the controller's are deviations from an origin: a steady state within the limits.
-// That is the operating point, unless a drift moves the plant from it, or it is not within the limits.
+// The user's signals are absolute, and the controller's are deviations from an origin: a steady state within the
+// limits. That is the operating point, unless a drift moves the plant from it, or it is not within the limits.
 
 func (o OperatingPoint) isGiven() bool { return len(o.X)+len(o.U)+len(o.Y)+len(o.D) > 0 }
 
@@ -28,7 +28,12 @@ func orZeros(v []float64, length int) []float64 {
 // filled returns the operating point with its defaults.
 func (o OperatingPoint) filled(f *formulate.Spec) OperatingPoint {
 	n, m, _ := f.Dims()
-	full := OperatingPoint{X: orZeros(o.X, n), U: orZeros(o.U, m), Y: slices.Clone(o.Y), D: orZeros(o.D, f.Forecast.Disturbances())}
+	full := OperatingPoint{
+		X: orZeros(o.X, n),
+		U: orZeros(o.U, m),
+		Y: slices.Clone(o.Y),
+		D: orZeros(o.D, f.Forecast.Disturbances()),
+	}
 	if full.Y == nil {
 		full.Y = outputChange(f, full.X, full.U, full.D)
 	}
@@ -99,19 +104,26 @@ func (p *Problem) moveToOrigin(f *formulate.Spec) (err error) {
 	}
 	if !regulates && !f.Tracking { // the cost is least where the plant cannot rest, which is what a setpoint is for
 		if s.Terminal.Dim() != 0 {
-			return fail(ErrAssumption, "Assumption 1 fails: a terminal set of your own needs an operating point that is "+
+			return fail(ErrAssumption, "Assumption 1 fails: a terminal set of your own needs an operating point "+
+				"that is "+
 				"steady and within the limits. Give such an operatingPoint, or leave the terminal set out")
 		}
 		s.Setpoints = []Setpoint{{Value: point.Y}}
 		f.Tracking = true
 	}
 	origin := point.movedBy(f, p.center)
-	f.Origin = formulate.Origin{State: origin.X, Input: origin.U, Output: origin.Y, Disturbance: origin.D, Measured: origin.X}
+	f.Origin = formulate.Origin{
+		State:       origin.X,
+		Input:       origin.U,
+		Output:      origin.Y,
+		Disturbance: origin.D,
+		Measured:    origin.X,
+	}
 	if f.Observed() {
 		f.Origin.Measured = linalg.Plus(linalg.Apply(f.Cm, origin.X), p.sensorOffset(f, point))
 	}
 	for i, l := range f.Limits {
-		f.Limits[i].Offset = origin.room(l)
+		f.Limits[i].Room = origin.room(l)
 	}
 	if s.X0 == nil && (s.OperatingPoint.isGiven() || s.Transfer != nil) {
 		s.X0 = point.X
@@ -161,11 +173,13 @@ func (p *Problem) findCenter(f *formulate.Spec, point OperatingPoint) (center []
 	case !blocked: // the textbook cost is about the operating point itself, which only a setpoint can say
 		return center, !s.NoTerminal || linalg.Quadratic(f.Q, center[:n]) <= onLimit*p.costScale(f, center), nil
 	case blocking.Set == formulate.RateSet:
-		return nil, false, fail(ErrAssumption, "Assumption 1 fails: dU does not hold a constant input in its interior, "+
+		return nil, false, fail(ErrAssumption, "Assumption 1 fails: "+
+			"dU does not hold a constant input in its interior, "+
 			"because of %s. Give each rate a lower bound below zero, and an upper one above", blocking.Text)
 	case s.OperatingPoint.isGiven() && !pushed && wanted.room(blocking) < 0:
 		return nil, false, fail(ErrAssumption, "the operating point is outside the limits: it breaks %s by %.3g. "+
-			"Limits are absolute, so state them in the units of the operating point", blocking.Text, -wanted.room(blocking))
+			"Limits are absolute, so state them in the units of the operating point",
+			blocking.Text, -wanted.room(blocking))
 	}
 	for _, withSoft := range []bool{true, false} {
 		var rows ocp.Halfspaces
@@ -211,7 +225,8 @@ func (s *Spec) blockingLimit(limits []formulate.Limit, steady OperatingPoint) (w
 	return worst, found
 }
 
-// centerFrom returns how far the origin's d is from the operating point's: 0, or to the middle of a range that excludes that.
+// centerFrom returns how far the origin's d is from the operating point's:
+// 0, or to the middle of a range that excludes that.
 func (b DisturbanceBounds) centerFrom(point []float64) []float64 {
 	move := make([]float64, len(point))
 	for j, lower := range b.Lower {
@@ -230,7 +245,8 @@ func (p *Problem) terminalAbout(f *formulate.Spec) (set geom.Polyhedron, err err
 			return set, classify(err)
 		}
 	}
-	return set, checkHoldsOrigin("the terminal set", set, "It must hold the operating point. Leave it out to get the largest invariant set")
+	return set, checkHoldsOrigin("the terminal set", set, "It must hold the operating point. "+
+		"Leave it out to get the largest invariant set")
 }
 
 // fillFirstInput checks u0. By default it is the operating point's input or, if U excludes that, the origin's.
@@ -243,7 +259,8 @@ func (p *Problem) fillFirstInput(f *formulate.Spec, point OperatingPoint) error 
 	}
 	switch {
 	case s.U0 != nil && broken(s.U0) >= 0:
-		return fail(ErrInvalid, "u0 is %.6g, which breaks the limit %s; give an input within U", s.U0, f.Limits[broken(s.U0)].Text)
+		return fail(ErrInvalid, "u0 is %.6g, which breaks the limit %s; give an input within U",
+			s.U0, f.Limits[broken(s.U0)].Text)
 	case s.U0 != nil:
 	case linalg.IsZero(f.Origin.Input) && linalg.IsZero(point.U):
 		return nil
@@ -260,7 +277,12 @@ func (p *Problem) fillFirstInput(f *formulate.Spec, point OperatingPoint) error 
 // unless a drift moves the plant from that, or it is not within the limits. Then it is one that was found within them.
 func (p Problem) Origin() OperatingPoint {
 	o := p.formulation().Origin
-	return OperatingPoint{X: slices.Clone(o.State), U: slices.Clone(o.Input), Y: slices.Clone(o.Output), D: slices.Clone(o.Disturbance)}
+	return OperatingPoint{
+		X: slices.Clone(o.State),
+		U: slices.Clone(o.Input),
+		Y: slices.Clone(o.Output),
+		D: slices.Clone(o.Disturbance),
+	}
 }
 
 // output returns y. An empty d stands for the origin's.

@@ -13,7 +13,8 @@ import (
 type Method int
 
 const (
-	// Safe, the default, is optimal while its budget lasts, and keeps every limit and recursive feasibility at any budget.
+	// Safe, the default, is optimal while its budget lasts,
+	// and keeps every limit and recursive feasibility at any budget.
 	Safe Method = iota
 	// Paper is Algorithm 1 as printed. It can diverge, or reach a state from which it cannot go on.
 	Paper
@@ -57,7 +58,8 @@ type optionFunc func(*settings) error
 func (f optionFunc) apply(s *settings) error { return f(s) }
 
 func (m Method) apply(s *settings) error {
-	if s.method = m; m == Custom {
+	s.method = m
+	if m == Custom {
 		return fail(ErrInvalid, "the method Custom needs a Law; build the controller with NewController")
 	}
 	_, err := ParseMethod(m.String())
@@ -104,7 +106,14 @@ func (p Problem) settings(options []Option) (settings, error) {
 
 // options returns those that give the settings which a saved controller keeps.
 func (s settings) options() []Option {
-	options := []Option{s.method, Horizon(s.horizon), Iterations(s.iterations), Budget(s.budget), Workers(s.workers), Rho(s.rho)}
+	options := []Option{
+		s.method,
+		Horizon(s.horizon),
+		Iterations(s.iterations),
+		Budget(s.budget),
+		Workers(s.workers),
+		Rho(s.rho),
+	}
 	if s.gamma != 0 {
 		options = append(options, Gamma(s.gamma))
 	}
@@ -131,7 +140,8 @@ func Horizon(n int) Option {
 // count is an option that takes a number from 0 to limit.
 func count(what string, n, limit int, field func(*settings) *int) Option {
 	return optionFunc(func(s *settings) error {
-		if *field(s) = n; n < 0 {
+		*field(s) = n
+		if n < 0 {
 			return fail(ErrInvalid, "%s is %d; give zero or more", what, n)
 		}
 		if n > limit {
@@ -178,7 +188,8 @@ func Progress(report func(done, total int)) Option {
 // Rho sets the proximal weight ρ of Algorithm 1. The paper's is 1, the default.
 func Rho(rho float64) Option {
 	return optionFunc(func(s *settings) error {
-		if s.rho = rho; !(rho > 0) || rho > maxMagnitude {
+		s.rho = rho
+		if !(rho > 0) || rho > maxMagnitude {
 			return fail(ErrInvalid, "ρ is %g; give a finite number above zero", rho)
 		}
 		return nil
@@ -189,7 +200,8 @@ func Rho(rho float64) Option {
 // The default is twice what Assumption 3 needs at the problem's start, and at least 100.
 func Gamma(gamma float64) Option {
 	return optionFunc(func(s *settings) error {
-		if s.gamma = gamma; !(gamma > 0) {
+		s.gamma = gamma
+		if !(gamma > 0) {
 			return fail(ErrInvalid, "γ is %g; give a number above zero", gamma)
 		}
 		return nil
@@ -214,8 +226,9 @@ func ExactGuess() Option {
 	})
 }
 
-// Recover has a step that finds no plan return an input all the same, with the route Recovered. That input keeps the limits
-// on u and its rate, and comes from the plan that breaks the others least. The guarantee returns as soon as a plan does.
+// Recover has a step that finds no plan return an input all the same, with the route Recovered. That input keeps the
+// limits on u and its rate, and comes from the plan that breaks the others least. The guarantee returns as soon as a
+// plan does.
 func Recover() Option {
 	return optionFunc(func(s *settings) error {
 		s.recover = true

@@ -120,8 +120,10 @@ func allOfLength(rows [][]float64, length int) bool {
 
 func (p Problem) checkPlan(plan Plan, horizon, n int) error {
 	_, m := p.Dims()
-	if len(plan.States) != horizon+1 || len(plan.Inputs) != horizon || !allOfLength(plan.States, n) || !allOfLength(plan.Inputs, m) {
-		return fail(ErrInvalid, "a plan for the horizon %d needs %d states of %d finite numbers and %d inputs of %d", horizon, horizon+1, n, horizon, m)
+	if len(plan.States) != horizon+1 || len(plan.Inputs) != horizon || !allOfLength(plan.States, n) ||
+		!allOfLength(plan.Inputs, m) {
+		return fail(ErrInvalid, "a plan for the horizon %d needs %d states of %d finite numbers and %d inputs of %d",
+			horizon, horizon+1, n, horizon, m)
 	}
 	return nil
 }
@@ -178,7 +180,13 @@ func (s TubeSets) Cost(y Plan) (cost float64, err error) {
 	last := slices.Concat(y.States[0][n:], p.spec.U0, make([]float64, m))[:m]
 	origin := p.form.Origin
 	for k, v := range y.Inputs {
-		cost += p.stageCost(linalg.Minus(y.States[k][:n], origin.State), linalg.Minus(v, origin.Input)) + p.rateCost(v, last)
+		cost += p.stageCost(
+			linalg.Minus(y.States[k][:n], origin.State),
+			linalg.Minus(v, origin.Input),
+		) + p.rateCost(
+			v,
+			last,
+		)
 		last = v
 	}
 	final := p.addOrigin(slices.Concat(y.States[horizon], last)[:p.plannedStates()], -1)

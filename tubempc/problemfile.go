@@ -260,7 +260,11 @@ func fileSet(rows ocp.Halfspaces, dim int, soft Softness) *problemfile.Set {
 		box.Soft = slices.Concat(soft.ByCoordinate, soft.ByRow)
 		return box
 	case len(soft.ByCoordinate) <= 1:
-		return &problemfile.Set{Normals: rows.Normals, Offsets: rows.Offsets, Soft: slices.Concat(soft.ByCoordinate, soft.ByRow)}
+		return &problemfile.Set{
+			Normals: rows.Normals,
+			Offsets: rows.Offsets,
+			Soft:    slices.Concat(soft.ByCoordinate, soft.ByRow),
+		}
 	}
 	weights := make([]float64, len(rows.Normals))
 	for i, normal := range rows.Normals {

@@ -32,8 +32,12 @@ func (p Problem) refuseProved(what string) error {
 	if !p.isProved() {
 		return nil
 	}
-	return fail(ErrInvalid, `the proved plan of a nonlinear plant does not work with %s. Choose "tube": "rigid" or "growing" `+
-		"for the linear controller, whose W provably covers the nonlinearity", what)
+	return fail(
+		ErrInvalid,
+		`the proved plan of a nonlinear plant does not work with %s. Choose "tube": "rigid" or "growing" `+
+			"for the linear controller, whose W provably covers the nonlinearity",
+		what,
+	)
 }
 
 // checkProved refuses the keys that the proof does not cover.
@@ -67,13 +71,17 @@ func (p Problem) checkForecastForDynamics(forecast map[string][]float64) error {
 		return nil
 	}
 	for name := range forecast {
-		i := slices.IndexFunc(p.columns, func(c signals.Column) bool { return c.Name == name || slices.Contains(c.Aliases, name) })
+		i := slices.IndexFunc(
+			p.columns,
+			func(c signals.Column) bool { return c.Name == name || slices.Contains(c.Aliases, name) },
+		)
 		if i < 0 {
 			continue
 		}
 		switch p.columns[i].Kind {
 		case signals.Bound:
-			return fail(ErrInvalid, "the bound %s cannot move, as the proofs for a plant with dynamics rest on the problem's "+
+			return fail(ErrInvalid, "the bound %s cannot move, as the proofs for a plant with dynamics rest on the "+
+				"problem's "+
 				"own limits. Linearize the problem for the widest limits, and give that one the scenario", name)
 		case signals.InputReference, signals.Price:
 			if p.isProved() {
@@ -96,7 +104,8 @@ func (p Problem) checkProvedSettings(s settings) error {
 	case s.offsetFree:
 		return p.refuseProved("offset-free tracking")
 	case s.horizon > maxProvedHorizon && p.isProved():
-		return fail(ErrLimit, "the horizon N is %d, past the proved plan's limit of %d; sample more slowly", s.horizon, maxProvedHorizon)
+		return fail(ErrLimit, "the horizon N is %d, past the proved plan's limit of %d; sample more slowly",
+			s.horizon, maxProvedHorizon)
 	}
 	return nil
 }
@@ -128,7 +137,7 @@ func (p Problem) designProved() (*nonlinear.Design, error) {
 		d.CostToGo = linalg.Padded(linalg.Symmetric(form.P), size, size)
 	}
 	for _, l := range form.Limits {
-		d.Limits.Append(form.Row(l), l.Offset+floats.Dot(form.Row(l), form.StageOrigin()))
+		d.Limits.Append(form.Row(l), l.Room+floats.Dot(form.Row(l), form.StageOrigin()))
 	}
 	d.Outputs = new(mat.Dense)
 	d.Outputs.Augment(form.C, form.D)
@@ -174,12 +183,15 @@ func (p Problem) noTerminalSet(e *nonlinear.TerminalError) error {
 		gains = "the given K"
 	}
 	if e.Limit >= 0 && e.Share >= 1 {
-		const format = "no terminal set was found: under %s, W alone takes at least %.3g times the room that the operating " +
+		const format = "no terminal set was found: under %s, W alone takes at least %.3g times the room that the " +
+			"operating " +
 			"point has for %s. Shrink W to under %.2g of its size, or widen that limit"
 		return fail(ErrTubeTooLarge, format, gains, e.Share, p.form.Limits[e.Limit].Text, roundDown(1/e.Share))
 	}
-	return fail(ErrTubeTooLarge, "no terminal set was found: under %s, the disturbances drive the plant so far from the "+
-		"operating point that its nonlinearity drives it farther. Shrink W or the parameters' ranges, or sample faster", gains)
+	return fail(ErrTubeTooLarge, "no terminal set was found: under %s, the disturbances drive the plant so far "+
+		"from the "+
+		"operating point that its nonlinearity drives it farther. Shrink W or the parameters' ranges, or sample faster",
+		gains)
 }
 
 // provedSets returns the sets of the proved plan: its terminal set, and the tube that it has at the operating point.
@@ -215,9 +227,16 @@ func (p Problem) provedTerminal(dim int) (geom.Polyhedron, error) {
 // provedText summarises the sets of the proved plan.
 func (s TubeSets) provedText() string {
 	design, _ := s.problem.nonlinear.proved() // the sets were made from it
-	text := fmt.Sprintf("%s\n  K      = %s\n  P      = %s\n  X_T    : %s, invariant for the nonlinear plant under K",
-		titled("Tube sets of problem", s.problem.Name()), matrixText(s.design.Gain), matrixText(design.Terminal.CostToGo),
-		plural(len(design.Terminal.Rows), "facet"))
+	text := fmt.Sprintf(
+		"%s\n  K      = %s\n  P      = %s\n  X_T    : %s, invariant for the nonlinear plant under K",
+		titled(
+			"Tube sets of problem",
+			s.problem.Name(),
+		),
+		matrixText(s.design.Gain),
+		matrixText(design.Terminal.CostToGo),
+		plural(len(design.Terminal.Rows), "facet"),
+	)
 	if design.Terminal.Tuned() && s.problem.spec.K == nil {
 		text += "\n  K was tuned, as the LQR gain has no terminal set."
 	}
@@ -303,16 +322,22 @@ func (c *core) explainProved(err error, x []float64) error {
 	case nonlinear.ErrOutside:
 		var passed []string
 		for _, l := range p.form.Limits {
-			if linalg.IsZero(l.Input) && floats.Dot(l.State, x[:n]) > l.Offset {
+			if linalg.IsZero(l.Input) && floats.Dot(l.State, x[:n]) > l.Room {
 				passed = append(passed, l.Text)
 			}
 		}
-		return fail(ErrInfeasible, "the state %s breaks the limit %s", p.nonlinear.Describe(state), strings.Join(passed, " and "))
+		return fail(
+			ErrInfeasible,
+			"the state %s breaks the limit %s",
+			p.nonlinear.Describe(state),
+			strings.Join(passed, " and "),
+		)
 	case nonlinear.ErrNoPlan:
 		if _, _, undefined := p.nonlinear.Linearise(p.nonlinear.Nominal(slices.Concat(state, p.form.Origin.Input))); undefined != nil {
 			return fail(ErrNoPlan, "no plan found: %w", undefined)
 		}
-		return fail(ErrNoPlan, "no plan found from %s that provably keeps the limits and reaches the terminal set in %s. "+
+		return fail(ErrNoPlan, "no plan found from %s that provably keeps the limits and reaches the terminal "+
+			"set in %s. "+
 			"The search is local, so there may be one: try a longer horizon, a smaller W, or a guess of the inputs",
 			p.nonlinear.Describe(state), plural(c.settings.horizon, "step"))
 	}

@@ -20,7 +20,8 @@ import (
 // This file widens W for the linear controller of a nonlinear plant.
 
 const (
-	// remainderSplits bounds the work on the remainder to about a second, and adviceSplits that for each trial of an advice.
+	// remainderSplits bounds the work on the remainder to about a second,
+	// and adviceSplits that for each trial of an advice.
 	remainderSplits = 2000
 	adviceSplits    = 200
 	// shrinkage is the ratio of each trial of smaller limits to the one before, down to leastShare of the problem's.
@@ -43,7 +44,7 @@ func (p Problem) region() dynamics.Region {
 		if l.Set != formulate.RateSet && l.Weight == 0 {
 			normal := make([]float64, len(point))
 			copy(normal, slices.Concat(l.State, l.Input, l.Disturbance))
-			add(normal, l.Offset)
+			add(normal, l.Room)
 		}
 	}
 	f := &p.form.Forecast
@@ -220,13 +221,20 @@ func (p Problem) shrinkingAdvice() string {
 			for _, sign := range []float64{-1, 1} {
 				row := linalg.Axis(n+m, j, sign)
 				room := max(sign*(side.Lo-point[j]), sign*(side.Hi-point[j]))
-				limit := formulate.Limit{Set: formulate.MixedSet, Normal: row, State: row[:n], Input: row[n:], Offset: room}
+				limit := formulate.Limit{
+					Set:    formulate.MixedSet,
+					Normal: row,
+					State:  row[:n],
+					Input:  row[n:],
+					Room:   room,
+				}
 				limit.Disturbance = make([]float64, len(point)-n-m)
 				form.Limits = append(form.Limits, limit)
 			}
 		}
 		if p.fitsWithin(region, form) {
-			return fmt.Sprintf("The tube fits once the limits shrink to %.2g%% of their distance from the operating point: %s. Or %s",
+			return fmt.Sprintf("The tube fits once the limits shrink to %.2g%% of their distance from the operating "+
+				"point: %s. Or %s",
 				100*share, strings.Join(texts, ", "), other)
 		}
 	}

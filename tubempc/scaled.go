@@ -81,7 +81,8 @@ func (s *Spec) refuseScaled(what string) error {
 	if !s.isScaled() {
 		return nil
 	}
-	return fail(ErrInvalid, "%s cannot serve the scaled tube, whose limits depend on the plan. Use the safe or the exact "+
+	return fail(ErrInvalid, "%s cannot serve the scaled tube, whose limits depend on the plan. "+
+		"Use the safe or the exact "+
 		`controller without iterations, or "tube": "rigid" or "growing", which lump the uncertainty into W`, what)
 }
 
@@ -98,8 +99,8 @@ func (p Problem) scaledFitError(design *formulate.Design) *FitError {
 		l := design.Limits[worst]
 		e.Limit = l.Text
 		e.Needed = design.Margins[worst]
-		e.Available = l.Offset
-		if !(l.Offset > 0) {
+		e.Available = l.Room
+		if !(l.Room > 0) {
 			e.whole = fmt.Sprintf("the scaled tube needs room around the point of rest, and the limit %s leaves none. "+
 				`Widen the limit, or use "tube": "rigid"`, l.Text)
 			return e
@@ -115,7 +116,8 @@ func (p Problem) scaledFitError(design *formulate.Design) *FitError {
 func (p Problem) scaledCures(fit *scaled.Fit) (text string) {
 	percent := func(share float64) string { return fmt.Sprintf("%.3g%%", roundDown(100*share)) }
 	if share := fit.LargestUncertainty(); share == 0 {
-		text = fmt.Sprintf("W alone is too large: %s of both W and the uncertainty would fit", percent(fit.LargestScale()))
+		text = fmt.Sprintf("W alone is too large: %s of both W and the uncertainty would fit",
+			percent(fit.LargestScale()))
 	} else {
 		text = percent(share) + " of the uncertainty would fit"
 		if ofW := fit.LargestDisturbance(); ofW > 0 {
@@ -165,9 +167,11 @@ func (s TubeSets) whyNoScaledPlan(x []float64) string {
 // scaledText is the summary of a scaled tube, after its gain.
 func (s TubeSets) scaledText() string {
 	d := s.design
-	text := fmt.Sprintf("  X_T    : none, as each plan is checked for all time, in %s", plural(len(d.Cover.Channels), "channel"))
+	text := fmt.Sprintf("  X_T    : none, as each plan is checked for all time, in %s",
+		plural(len(d.Cover.Channels), "channel"))
 	if worst, share := d.Fit.Tightest(); worst >= 0 {
-		text += fmt.Sprintf("\n  These sets are those of a plan at rest, where the tube takes %.0f%% of the tightest limit, %s.",
+		text += fmt.Sprintf("\n  These sets are those of a plan at rest, where the tube takes %.0f%% of the tightest "+
+			"limit, %s.",
 			100*share, d.Limits[worst].Text)
 	}
 	if share := d.Fit.LargestUncertainty(); !math.IsInf(share, 1) {

@@ -24,7 +24,8 @@ func (p Problem) LoadScenario(path string) (Scenario, error) {
 	})
 }
 
-// scenarioFileColumns lists every name that a signal of a scenario may have. NewProblem checks which of them it can use.
+// scenarioFileColumns lists every name that a signal of a scenario may have.
+// NewProblem checks which of them it can use.
 func (p Problem) scenarioFileColumns() (columns []csvfile.Column) {
 	// add lists the columns of a vector, by a format for their numbers and by a suffix to their names.
 	add := func(count int, numbered, suffix string, names, units []string) {

@@ -13,7 +13,8 @@ import (
 type schedule struct {
 	problem   Problem
 	setpoints []Setpoint
-	// references has the scenario's for each output, or nil. It is nil as a whole if the controller keeps its own setpoint.
+	// references has the scenario's for each output, or nil.
+	// It is nil as a whole if the controller keeps its own setpoint.
 	references [][]float64
 	resting    []float64 // the setpoint before the first
 	forecast   Scenario  // the memory of each step's
@@ -60,7 +61,8 @@ func (s *schedule) reference(output, step int) float64 {
 	return s.setpoints[next-1].Value[output]
 }
 
-// tell gives the engine what it knows at a step. errors are those of the forecasts of d: one for each d, or for each value.
+// tell gives the engine what it knows at a step.
+// errors are those of the forecasts of d: one for each d, or for each value.
 func (s *schedule) tell(e *engine, step int, errors []float64) error {
 	if s.references != nil {
 		r := make([]float64, len(s.references))

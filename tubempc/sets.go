@@ -68,7 +68,8 @@ func (p Problem) setsOf(design *formulate.Design, err error) (TubeSets, error) {
 	}
 	s.terminal, errs[5] = absolute(s.terminal, design.Origin.State)
 	if !design.PlansOnState() {
-		if s.tube, errs[3] = design.Section(-1); errs[3] == nil {
+		s.tube, errs[3] = design.Section(-1)
+		if errs[3] == nil {
 			s.tube, errs[4] = s.tube.Image(linalg.Padded(linalg.Identity(n), n, n+m))
 		}
 	}
@@ -88,7 +89,7 @@ func tightened(design *formulate.Design, key string, dim int) (geom.Polyhedron, 
 	var rows ocp.Halfspaces
 	for i, l := range design.Limits {
 		if l.Set == key {
-			rows.Append(l.Normal, design.Offsets[i]+(l.Bound-l.Offset))
+			rows.Append(l.Normal, design.Offsets[i]+(l.Bound-l.Room))
 		}
 	}
 	return rows.Set(dim)
@@ -147,13 +148,15 @@ func (s TubeSets) Section(stage int) (geom.Sum, error) {
 		return geom.Sum{}, err
 	}
 	if stage > maxHorizon {
-		return geom.Sum{}, fail(ErrLimit, "stage %d is past the longest horizon, %d; give −1 for the long run", stage, maxHorizon)
+		return geom.Sum{}, fail(ErrLimit, "stage %d is past the longest horizon, %d; give −1 for the long run",
+			stage, maxHorizon)
 	}
 	section, err := s.design.Section(stage)
 	return section, classify(err)
 }
 
-// TubeFacets returns the set of TubeConstruction by its facets, or false if Z stays implicit: if they are too many, or the tube grows.
+// TubeFacets returns the set of TubeConstruction by its facets, or false if Z stays implicit:
+// if they are too many, or the tube grows.
 func (s TubeSets) TubeFacets() (geom.Polyhedron, bool) {
 	return s.computed().ZFacets, s.computed().ZFacets.Dim() != 0
 }
@@ -172,8 +175,8 @@ func (s TubeSets) Inputs() geom.Polyhedron { return s.inputs }
 // With no terminal set, it is the tightened limits on the state.
 func (s TubeSets) Terminal() geom.Polyhedron { return s.terminal }
 
-// TerminalConstruction returns X_T with its iterates, about the problem's Origin. With setpoints, the m variables of the steady state follow
-// the state. It is the zero value if the problem gives its own terminal set, or has none.
+// TerminalConstruction returns X_T with its iterates, about the problem's Origin. With setpoints, the m variables of
+// the steady state follow the state. It is the zero value if the problem gives its own terminal set, or has none.
 func (s TubeSets) TerminalConstruction() geom.MaximalInvariantSet { return s.computed().Maximal }
 
 // MaxDisturbanceScale returns the multiple of W, and of V with it, at which the tube would use up a limit, to within ε.

@@ -105,7 +105,7 @@ func (p Problem) simulatedLimits() (limits []simulation.Limit) {
 			Input:  l.Input,
 			Offset: l.Bound,
 			Norm:   floats.Norm(l.Normal, 2),
-			Room:   l.Offset,
+			Room:   l.Room,
 			Move:   p.offsetMove(i),
 		}
 		switch l.Set {
@@ -114,7 +114,7 @@ func (p Problem) simulatedLimits() (limits []simulation.Limit) {
 		case formulate.RateSet:
 			limit.Kind = simulation.InputRate
 		case formulate.OutputSet:
-			limit.Offset = l.Offset + floats.Dot(l.State, f.Origin.State) + floats.Dot(l.Input, f.Origin.Input)
+			limit.Offset = l.Room + floats.Dot(l.State, f.Origin.State) + floats.Dot(l.Input, f.Origin.Input)
 		}
 		limits = append(limits, limit)
 	}
@@ -140,7 +140,8 @@ func (p Problem) limitName(index int) (set, text string) {
 // steadyMap gives the steady state that a run's cost is taken about, from a setpoint and d. Either may be empty.
 type steadyMap func(setpoint, d []float64) (x, u []float64)
 
-// steadyFunction returns that map. Where the setpoint leaves the steady state open, the weights of the problem p decide.
+// steadyFunction returns that map.
+// Where the setpoint leaves the steady state open, the weights of the problem p decide.
 func steadyFunction(sets TubeSets, p Problem) (steadyMap, error) {
 	if !p.Tracks() && p.form.Forecast.Bd == nil {
 		origin := p.form.Origin

@@ -171,7 +171,8 @@ const (
 	// Proved plans on the Dynamics of a nonlinear plant, and proves a tube about each plan.
 	Proved
 	// Scaled is Growing for an uncertain plant: each stage also gives up the model errors that the plan can cause.
-	// Rigid and Growing lump those into W, at their worst within the limits. Unless K is given, a search finds the gain.
+	// Rigid and Growing lump those into W, at their worst within the limits.
+	// Unless K is given, a search finds the gain.
 	Scaled
 )
 
@@ -192,19 +193,55 @@ type field[Value any] struct {
 // The next four list the fields of each type, under the keys that they are saved with.
 
 func (s *Spec) matrices() []field[mat.Matrix] {
-	return []field[mat.Matrix]{{"A", &s.A}, {"B", &s.B}, {"E", &s.E}, {"Q", &s.Q}, {"R", &s.R}, {"K", &s.K}, {"P", &s.P},
-		{"S", &s.S}, {"C", &s.C}, {"D", &s.D}, {"dR", &s.DR}, {"setpointWeight", &s.SetpointWeight}, {"Cm", &s.Cm}, {"L", &s.L},
-		{"Bw", &s.Bw}, {"outputWeight", &s.OutputWeight}, {"Bd", &s.Bd}, {"Dd", &s.Dd}}
+	return []field[mat.Matrix]{
+		{"A", &s.A},
+		{"B", &s.B},
+		{"E", &s.E},
+		{"Q", &s.Q},
+		{"R", &s.R},
+		{"K", &s.K},
+		{"P", &s.P},
+		{
+			"S",
+			&s.S,
+		},
+		{"C", &s.C},
+		{"D", &s.D},
+		{"dR", &s.DR},
+		{"setpointWeight", &s.SetpointWeight},
+		{"Cm", &s.Cm},
+		{"L", &s.L},
+		{"Bw", &s.Bw},
+		{"outputWeight", &s.OutputWeight},
+		{"Bd", &s.Bd},
+		{"Dd", &s.Dd},
+	}
 }
 
 func (s *Spec) sets() []field[geom.Polyhedron] {
-	return []field[geom.Polyhedron]{{"X", &s.X}, {"U", &s.U}, {"W", &s.W}, {"Y", &s.Y}, {"XU", &s.XU}, {"dU", &s.DU}, {"V", &s.V}, {"terminal", &s.Terminal}}
+	return []field[geom.Polyhedron]{
+		{"X", &s.X},
+		{"U", &s.U},
+		{"W", &s.W},
+		{"Y", &s.Y},
+		{"XU", &s.XU},
+		{"dU", &s.DU},
+		{"V", &s.V},
+		{"terminal", &s.Terminal},
+	}
 }
 
 func (s *Spec) labels() []field[[]string] {
-	return []field[[]string]{{"StateNames", &s.StateNames}, {"StateUnits", &s.StateUnits}, {"InputNames", &s.InputNames}, {"InputUnits", &s.InputUnits},
-		{"OutputNames", &s.OutputNames}, {"OutputUnits", &s.OutputUnits},
-		{"DisturbanceNames", &s.DisturbanceNames}, {"DisturbanceUnits", &s.DisturbanceUnits}}
+	return []field[[]string]{
+		{"StateNames", &s.StateNames},
+		{"StateUnits", &s.StateUnits},
+		{"InputNames", &s.InputNames},
+		{"InputUnits", &s.InputUnits},
+		{"OutputNames", &s.OutputNames},
+		{"OutputUnits", &s.OutputUnits},
+		{"DisturbanceNames", &s.DisturbanceNames},
+		{"DisturbanceUnits", &s.DisturbanceUnits},
+	}
 }
 
 func (s *Spec) vectors() []field[[]float64] {
@@ -212,7 +249,10 @@ func (s *Spec) vectors() []field[[]float64] {
 	list := []field[[]float64]{
 		{"x0", &s.X0}, {"u0", &s.U0}, {"drift", &s.Drift},
 		{"point.x", &point.X}, {"point.u", &point.U}, {"point.y", &point.Y}, {"point.d", &point.D},
-		{"d.lower", &bounds.Lower}, {"d.upper", &bounds.Upper}, {"d.change", &bounds.Change}, {"d.error", &bounds.Error},
+		{
+			"d.lower",
+			&bounds.Lower,
+		}, {"d.upper", &bounds.Upper}, {"d.change", &bounds.Change}, {"d.error", &bounds.Error},
 	}
 	for _, soft := range []field[Softness]{{"X", &s.SoftX}, {"Y", &s.SoftY}, {"XU", &s.SoftXU}, {"dU", &s.SoftDU}} {
 		list = append(list,

@@ -29,7 +29,8 @@ type ExplicitStageMap struct {
 	maps *aladin.Maps
 }
 
-// StageMap computes the stage maps. It takes the option MaxRegions. Algorithm 1 needs a definite stage cost and no setpoint.
+// StageMap computes the stage maps. It takes the option MaxRegions.
+// Algorithm 1 needs a definite stage cost and no setpoint.
 func (s TubeSets) StageMap(options ...Option) (ExplicitStageMap, error) {
 	if err := s.problem.refuseProved("Algorithm 1"); err != nil {
 		return ExplicitStageMap{}, err
@@ -75,13 +76,18 @@ func (m ExplicitStageMap) Regions(stage Stage) int { return m.maps.Regions(aladi
 func (m ExplicitStageMap) Bytes() int { return m.maps.Bytes() }
 
 // Project solves a stage problem: it returns the point of the stage's set that is nearest to target in
-// the metric of the stage's cost. With rates, q and x end with the last input. The target is (q, v), or q for TerminalStage. Only FirstStage reads the state x.
+// the metric of the stage's cost. With rates, q and x end with the last input.
+// The target is (q, v), or q for TerminalStage. Only FirstStage reads the state x.
 func (m ExplicitStageMap) Project(stage Stage, target, x []float64) ([]float64, error) {
 	if err := m.check(); err != nil {
 		return nil, err
 	}
 	p := m.sets.problem
-	point, err := m.maps.Project(aladin.Stage(stage), p.addOrigin(slices.Clone(target), -1), p.addOrigin(slices.Clone(x), -1))
+	point, err := m.maps.Project(
+		aladin.Stage(stage),
+		p.addOrigin(slices.Clone(target), -1),
+		p.addOrigin(slices.Clone(x), -1),
+	)
 	return p.addOrigin(point, 1), err
 }
 
@@ -113,10 +119,18 @@ func (m ExplicitStageMap) String() string {
 	var total int
 	for _, stage := range stages {
 		text := plural(m.Regions(stage), "region")
-		if total += m.Regions(stage); m.Regions(stage) == 0 {
+		total += m.Regions(stage)
+		if m.Regions(stage) == 0 {
 			text = "solved " + m.solvedBy(stage)
 		}
 		fmt.Fprintf(&lines, "\n  %-8v : %s", stage, text)
 	}
-	return fmt.Sprintf("%s: %s in %s, for any horizon%s%s", titled("Stage maps of problem", m.sets.problem.Name()), plural(total, "region"), bytesText(m.Bytes()), &lines, m.sets.problem.caveat("\n  "))
+	return fmt.Sprintf(
+		"%s: %s in %s, for any horizon%s%s",
+		titled("Stage maps of problem", m.sets.problem.Name()),
+		plural(total, "region"),
+		bytesText(m.Bytes()),
+		&lines,
+		m.sets.problem.caveat("\n  "),
+	)
 }

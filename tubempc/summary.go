@@ -17,11 +17,13 @@ func (p Problem) caveat(separator string) string {
 	f := p.formulation()
 	switch {
 	case f.NoTerminal && !p.isProved():
-		return separator + "With no terminal set, nothing is guaranteed: a later step may have no plan, and the loop may be unstable."
+		return separator + "With no terminal set, nothing is guaranteed: " +
+			"a later step may have no plan, and the loop may be unstable."
 	case f.Forecast.Bd != nil && !f.Forecast.Bounded():
 		return separator + "Without measuredDisturbance, nothing is guaranteed against d."
 	case f.Noiseless:
-		return separator + "Without V, the observer is exact from rest, and nothing is guaranteed against measurement noise."
+		return separator + "Without V, the observer is exact from rest, and nothing is guaranteed against " +
+			"measurement noise."
 	}
 	return ""
 }
@@ -74,7 +76,8 @@ func (p Problem) String() string {
 	line(len(s.Setpoints) > 1, "%d setpoints, the first %.6g", len(s.Setpoints), s.firstSetpoint())
 	if s.tracks() {
 		for i, tracked := range p.form.Tracked() {
-			line(!tracked && s.SetpointWeight == nil, "%s is not tracked, as its setpoint is null or no weight sees it", p.OutputLabels()[i])
+			line(!tracked && s.SetpointWeight == nil, "%s is not tracked, as its setpoint is null or no weight sees it",
+				p.OutputLabels()[i])
 		}
 	}
 	return b.String() + p.caveat("\n  ")
@@ -110,11 +113,18 @@ func (s TubeSets) String() string {
 	d := s.design
 	n, m := s.problem.Dims()
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s\n  K      = %s\n  P      = %s\n", titled("Tube sets of problem", s.problem.Name()), matrixText(d.Gain), matrixText(d.CostToGo))
+	fmt.Fprintf(
+		&b,
+		"%s\n  K      = %s\n  P      = %s\n",
+		titled("Tube sets of problem", s.problem.Name()),
+		matrixText(d.Gain),
+		matrixText(d.CostToGo),
+	)
 	if d.Observed() {
 		fmt.Fprintf(&b, "  L      = %s\n", matrixText(d.Observer.Gain))
 	}
-	fmt.Fprintf(&b, "  Z      : %s\n  X ⊖ Z  : %s\n  U ⊖ KZ : %s\n", s.tubeText(), setText(s.states, symbols("q", n)), setText(s.inputs, symbols("v", m)))
+	fmt.Fprintf(&b, "  Z      : %s\n  X ⊖ Z  : %s\n  U ⊖ KZ : %s\n",
+		s.tubeText(), setText(s.states, symbols("q", n)), setText(s.inputs, symbols("v", m)))
 	if d.IsScaled() {
 		return b.String() + s.scaledText()
 	}
@@ -127,7 +137,8 @@ func (s TubeSets) String() string {
 		fmt.Fprintf(&b, "  X_T    : %s, found in %s", facets, plural(d.Maximal.Steps(), "step"))
 	}
 	if worst, scale := d.Tightest(); !math.IsInf(scale, 1) {
-		fmt.Fprintf(&b, "\n  The tube takes %.0f%% of the tightest limit, %s; it would fit %.3g times this %s.", 100/scale, d.Limits[worst].Text, roundDown(scale), s.problem.noiseName())
+		fmt.Fprintf(&b, "\n  The tube takes %.0f%% of the tightest limit, %s; it would fit %.3g times this %s.",
+			100/scale, d.Limits[worst].Text, roundDown(scale), s.problem.noiseName())
 	}
 	if d.Observed() {
 		b.WriteString("\n  The guarantee needs the error of the first estimate to lie in the set of estimation errors.")

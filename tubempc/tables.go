@@ -19,7 +19,8 @@ func column[Row, Cell any](rows []Row, cell func(Row) Cell) []Cell {
 	return cells
 }
 
-// vectorColumns returns the columns symbol1, symbol2, … of count rows. A row that is missing or short gives missing values.
+// vectorColumns returns the columns symbol1, symbol2, … of count rows.
+// A row that is missing or short gives missing values.
 func vectorColumns(symbol string, width, count int, rows [][]float64) []table.Column {
 	return namedColumns(symbols(symbol, width), count, rows)
 }
@@ -29,7 +30,8 @@ func namedColumns(names []string, count int, rows [][]float64) []table.Column {
 	for j := range columns {
 		cells := make([]float64, count)
 		for i := range cells {
-			if cells[i] = missing; i < len(rows) && j < len(rows[i]) {
+			cells[i] = missing
+			if i < len(rows) && j < len(rows[i]) {
 				cells[i] = rows[i][j]
 			}
 		}

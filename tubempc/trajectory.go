@@ -158,7 +158,8 @@ func outputSignal(t *Trajectory, step int) []float64 {
 
 // nominalStateSignal takes q₀ from the plan that was made for the step, which with a delay is an earlier one.
 func nominalStateSignal(t *Trajectory, step int) []float64 {
-	if step -= t.problem().spec.Delay; step < 0 {
+	step -= t.problem().spec.Delay
+	if step < 0 {
 		return slices.Repeat([]float64{missing}, t.widths[0])
 	}
 	return t.record(step).q
@@ -183,7 +184,8 @@ func (t Trajectory) States() [][]float64 {
 // Inputs returns each step's u, as it was given.
 func (t Trajectory) Inputs() [][]float64 { return t.rows(inputSignal, 0) }
 
-// Rates returns each step's uₖ − uₖ₋₁. Before the first step the input is u0, or the last that the controller remembers.
+// Rates returns each step's uₖ − uₖ₋₁.
+// Before the first step the input is u0, or the last that the controller remembers.
 func (t Trajectory) Rates() [][]float64 {
 	return each(&t, 0, func(step int) []float64 { return linalg.Minus(t.given(step), t.given(step-1)) })
 }
@@ -251,7 +253,8 @@ func (t Trajectory) PlannedCosts() []float64 {
 // Simulation's Plant or Problem made. No guarantee covers those.
 func (t Trajectory) Outside() []int { return slices.Clone(t.outside) }
 
-// ForecastOutside returns the steps at which the forecast of d left its range, rate or error. No guarantee covers those.
+// ForecastOutside returns the steps at which the forecast of d left its range, rate or error.
+// No guarantee covers those.
 func (t Trajectory) ForecastOutside() []int { return slices.Clone(t.forecastOutside) }
 
 // Scenario returns each step's value of the true d, and of every other signal of the problem's scenario but r.
@@ -278,7 +281,10 @@ func (t *Trajectory) scenarioColumns(from int) (columns []scenarioColumn) {
 				values = []float64{c.Origin}
 			}
 			if c.Kind == kind && values != nil {
-				columns = append(columns, scenarioColumn{c, each(t, from, func(step int) float64 { return valueAt(values, step) })})
+				columns = append(
+					columns,
+					scenarioColumn{c, each(t, from, func(step int) float64 { return valueAt(values, step) })},
+				)
 			}
 		}
 	}

@@ -33,21 +33,46 @@ func (t *Trajectory) table(from int) table.Table {
 	}
 	return mustTable("Closed loop", slices.Concat(
 		[]table.Column{table.Ints("step", each(t, from, func(step int) int { return step }))},
-		headed(vectors("x", n, stateSignal), "x", "", p.StateLabels()), headed(vectors("u", m, inputSignal), "u", "", p.InputLabels()), vectors("w", n, disturbanceSignal),
-		[]table.Column{table.Strings("route", column(reports, func(r realtime.Report) string { return r.Route.String() }))},
-		vectors("q", n, nominalStateSignal), vectors("v", m, nominalInputSignal),
+		headed(
+			vectors("x", n, stateSignal),
+			"x",
+			"",
+			p.StateLabels(),
+		),
+		headed(vectors("u", m, inputSignal), "u", "", p.InputLabels()),
+		vectors("w", n, disturbanceSignal),
+		[]table.Column{
+			table.Strings("route", column(reports, func(r realtime.Report) string { return r.Route.String() })),
+		},
+		vectors("q", n, nominalStateSignal),
+		vectors("v", m, nominalInputSignal),
 		[]table.Column{
 			table.Floats("stage_cost", each(t, from, t.stageCost)).WithHeading("stage cost"),
-			table.Floats("planned_cost", column(reports, func(r realtime.Report) float64 { return r.Cost })).WithHeading("planned cost"),
-			table.Floats("gap", column(reports, func(r realtime.Report) float64 { return r.Gap })).WithScale(t.costScale()),
+			table.Floats("planned_cost", column(reports, func(r realtime.Report) float64 { return r.Cost })).
+				WithHeading("planned cost"),
+			table.Floats("gap", column(reports, func(r realtime.Report) float64 { return r.Gap })).
+				WithScale(t.costScale()),
 			table.Floats("margin", each(t, from, margin)).WithScale(t.marginScale()),
 			table.Ints("iterations", column(reports, func(r realtime.Report) int { return r.Iterations })),
 			table.Ints("changes", column(reports, func(r realtime.Report) int { return r.Changes })),
 			table.Bools("outside", each(t, from, t.isOutside)),
 		},
-		headed(vectors("y", outputs, outputSignal), "y", "output ", p.OutputLabels()), headed(vectors("r", t.widths[5], setpointSignal), "y", "setpoint ", p.OutputLabels()),
-		headed(vectors("xhat", t.widths[7], estimateSignal), "x", "estimated ", p.StateLabels()), vectors("n", t.widths[8], noiseSignal),
-		t.laterColumns(from))...)
+		headed(
+			vectors("y", outputs, outputSignal),
+			"y",
+			"output ",
+			p.OutputLabels(),
+		),
+		headed(vectors("r", t.widths[5], setpointSignal), "y", "setpoint ", p.OutputLabels()),
+		headed(
+			vectors("xhat", t.widths[7], estimateSignal),
+			"x",
+			"estimated ",
+			p.StateLabels(),
+		),
+		vectors("n", t.widths[8], noiseSignal),
+		t.laterColumns(from),
+	)...)
 }
 
 // laterColumns returns those of the scenario, and that of the soft limits.
@@ -75,7 +100,8 @@ func (t *Trajectory) isOutside(step int) bool {
 // marginScale is the least distance of a limit from the origin, which a margin near zero is the rounding of.
 func (t *Trajectory) marginScale() (scale float64) {
 	for i, l := range t.limits {
-		if distance := t.heldTo.form.Limits[i].Offset / l.Norm; distance > 0 && distance < maxMagnitude && (scale == 0 || distance < scale) {
+		if distance := t.heldTo.form.Limits[i].Room / l.Norm; distance > 0 && distance < maxMagnitude &&
+			(scale == 0 || distance < scale) {
 			scale = distance
 		}
 	}
@@ -140,7 +166,8 @@ func (t *Trajectory) softText(excess []float64) string {
 	worst := floats.MaxIdx(excess)
 	most, index, _ := t.softExcessAt(worst)
 	_, limit := t.heldTo.limitName(index)
-	return fmt.Sprintf("a soft limit is passed at %s, most at step %d: %s, by %.3g", plural(steps, "step"), worst, limit, most)
+	return fmt.Sprintf("a soft limit is passed at %s, most at step %d: %s, by %.3g",
+		plural(steps, "step"), worst, limit, most)
 }
 
 // marginText gives the least margin, and names its limit.

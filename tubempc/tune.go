@@ -18,8 +18,9 @@ type Tuning struct {
 	// Problem has the gain as its K.
 	Problem Problem
 	K       *mat.Dense
-	// Scale is the multiple of W at which the minimal tube uses up a limit, or +Inf if it never does. Z is larger by up to ε.
-	// With an observer it is the multiple of W and V together. Before is the same for the gain that the problem had, and after Tune is never more.
+	// Scale is the multiple of W at which the minimal tube uses up a limit, or +Inf if it never does. Z is larger by up
+	// to ε. With an observer it is the multiple of W and V together. Before is the same for the gain that the problem
+	// had, and after Tune is never more.
 	Scale, Before float64
 	// Radius is the largest modulus of a pole of A + BK. The nearer to 1, the more terms Z has.
 	Radius float64
@@ -44,7 +45,8 @@ func (p Problem) Tune() (Tuning, error) {
 		return p.TuneRange()
 	}
 	if !p.form.Disturbed() && !p.form.Forecast.Bounded() {
-		return Tuning{}, fail(ErrInvalid, "the problem has no W, so there is no tube to tune; give W, or fit one to a log")
+		return Tuning{}, fail(ErrInvalid, "the problem has no W, so there is no tube to tune; "+
+			"give W, or fit one to a log")
 	}
 	problem, start, err := p.tuningProblem()
 	if err != nil {
@@ -52,7 +54,8 @@ func (p Problem) Tune() (Tuning, error) {
 	}
 	result, err := tune.Search(problem, start, tune.Thorough)
 	if errors.Is(err, tune.ErrTooSlow) {
-		return Tuning{}, fail(ErrLimit, "%w: a pole of A + BK is too near 1; sample more slowly, or start from a faster K", err)
+		return Tuning{}, fail(ErrLimit, "%w: a pole of A + BK is too near 1; "+
+			"sample more slowly, or start from a faster K", err)
 	} else if err != nil {
 		return Tuning{}, kindError{ErrUnstable, err}
 	}
@@ -60,8 +63,14 @@ func (p Problem) Tune() (Tuning, error) {
 	if err != nil {
 		return Tuning{}, err
 	}
-	return Tuning{Problem: tuned, K: result.K, Scale: result.Scale, Before: result.StartScale, Exhausted: result.Exhausted,
-		Radius: linalg.SpectralRadius(linalg.Sum(problem.A, linalg.Product(problem.B, result.K)))}, nil
+	return Tuning{
+		Problem:   tuned,
+		K:         result.K,
+		Scale:     result.Scale,
+		Before:    result.StartScale,
+		Exhausted: result.Exhausted,
+		Radius:    linalg.SpectralRadius(linalg.Sum(problem.A, linalg.Product(problem.B, result.K))),
+	}, nil
 }
 
 var errTransferGain = fail(ErrInvalid, "transfer functions name no states for a gain K to act on. "+
@@ -83,9 +92,12 @@ func (p Problem) tuningProblem() (problem tune.Problem, start *mat.Dense, err er
 	}
 	size := p.plannedStates()
 	for i, l := range design.Limits {
-		if l.Offset > 0 && !l.IsSoft() {
+		if l.Room > 0 && !l.IsSoft() {
 			row := design.Row(l)
-			problem.Rows = append(problem.Rows, tune.Row{State: row[:size], Input: row[size:], Limit: l.Offset, Taken: taken[i]})
+			problem.Rows = append(
+				problem.Rows,
+				tune.Row{State: row[:size], Input: row[size:], Limit: l.Room, Taken: taken[i]},
+			)
 		}
 	}
 	return problem, linalg.Copy(design.Gain), nil
@@ -115,7 +127,11 @@ func (t Tuning) String() string {
 	if t.Scale == t.Before {
 		before = "the search found none better than the old gain"
 	}
-	lines = append(lines, fmt.Sprintf("  It fits %s; %s.", multiple(t.Scale), before), fmt.Sprintf("  Its slowest pole has modulus %.4g.", t.Radius))
+	lines = append(
+		lines,
+		fmt.Sprintf("  It fits %s; %s.", multiple(t.Scale), before),
+		fmt.Sprintf("  Its slowest pole has modulus %.4g.", t.Radius),
+	)
 	if t.Scale <= 1 {
 		lines = append(lines, "  The tube still does not fit. Shrink "+sets+", or widen the limits.")
 	}

@@ -78,12 +78,15 @@ func (s *Spec) checkCombinations() error {
 	case !s.isUncertain():
 		return nil
 	case s.Transfer != nil:
-		return fail(ErrInvalid, "uncertain terms and models need a state of your own; give A and B in place of transfer")
+		return fail(ErrInvalid, "uncertain terms and models need a state of your own; "+
+			"give A and B in place of transfer")
 	case s.Ts != 0 && (s.Bw != nil || s.Bd != nil) && slices.ContainsFunc(slices.Concat(s.Uncertain, s.Models), changesA):
-		return fail(ErrInvalid, "with Ts, an uncertain A also changes how Bw and Bd act over a step, which no tube covers. "+
+		return fail(ErrInvalid, "with Ts, an uncertain A also changes how Bw and Bd act over a step, "+
+			"which no tube covers. "+
 			"Give E in place of Bw, and sample a plant that has Bd yourself")
 	case slices.ContainsFunc(slices.Collect(maps.Keys(s.Scenario)), movesBound):
-		return fail(ErrInvalid, "the model error is bounded by fixed limits, so an uncertain plant takes no moving ones; "+
+		return fail(ErrInvalid, "the model error is bounded by fixed limits, so an uncertain plant takes no "+
+			"moving ones; "+
 			"leave the bounds out of the scenario")
 	case !s.isScaled():
 		return nil
@@ -91,7 +94,8 @@ func (s *Spec) checkCombinations() error {
 		return fail(ErrInvalid, "the scaled tube follows its gain past N and keeps the limits for all time, "+
 			"so it needs no control horizon; make that N")
 	case s.V.Dim() != 0:
-		return fail(ErrInvalid, "the scaled tube needs the state, and has no proof for an observer. %s, or leave V out", lumpingCure)
+		return fail(ErrInvalid, "the scaled tube needs the state, and has no proof for an observer. %s, or leave V out",
+			lumpingCure)
 	case s.NoTerminal || s.Terminal.Dim() != 0:
 		return fail(ErrInvalid, "the scaled tube checks the limits for all time, and has no terminal set "+
 			"to replace or to drop. %s, or leave terminal out", lumpingCure)
@@ -117,7 +121,8 @@ func (s *Spec) checkModel(model Model, name string) error {
 				f.key, name, rows, columns, wantRows, wantColumns)
 		}
 		if !linalg.Finite(f.own) || mat.Norm(f.own, math.Inf(1)) > maxMagnitude {
-			return fail(ErrInvalid, "%s in %s has an entry that is not a finite number below %g", f.key, name, maxMagnitude)
+			return fail(ErrInvalid, "%s in %s has an entry that is not a finite number below %g",
+				f.key, name, maxMagnitude)
 		}
 	}
 	return nil

@@ -85,7 +85,7 @@ func TestAClosedLoopIsTheSameInAnyUnits(t *testing.T) {
 		for step := range want.Len() {
 			dx, du := linalg.Minus(linalg.Divided(got.record(step).x, units[:n]), want.record(step).x), linalg.Minus(linalg.Divided(got.record(step).u, units[n:]), want.record(step).u)
 			for _, l := range p.form.Limits {
-				share := math.Abs(floats.Dot(l.State, dx)+floats.Dot(l.Input, du)) / l.Offset
+				share := math.Abs(floats.Dot(l.State, dx)+floats.Dot(l.Input, du)) / l.Room
 				if worst[p.form.Disturbed()] = max(worst[p.form.Disturbed()], share); share > tolerance {
 					t.Fatalf("in the units %v from %v, step %d differs by %.3g of the limit %s\n%s", units, x0, step, share, l.Text, must(p.MarshalJSON()))
 				}

@@ -28,7 +28,8 @@ const (
 	maxMagnitude = 1e50
 )
 
-// symmetryTolerance admits a weight that was computed as a symmetric product and printed to ten digits, but no typing error.
+// symmetryTolerance admits a weight that was computed as a symmetric product and printed to ten digits,
+// but no typing error.
 const symmetryTolerance = 1e-9
 
 func (s *Spec) validate() error {
@@ -63,20 +64,41 @@ func (s *Spec) checkShapes() error {
 		measured = n
 	}
 	if max(n, m, sources, count, outputs, measured) > maxDimension {
-		return fail(ErrLimit, "the plant has %d states, %d inputs, %d disturbances and %d outputs or measurements, and the limit for each is %d; reduce the model",
+		return fail(ErrLimit, "the plant has %d states, %d inputs, %d disturbances and %d outputs or measurements, "+
+			"and the limit for each is %d; reduce the model",
 			n, m, max(sources, count), max(outputs, measured), maxDimension)
 	}
 
-	shapes := map[string][][2]int{"A": {{n, n}}, "B": {{n, m}}, "E": {{n, sources}}, "Q": {{n, n}}, "R": {{m, m}}, "K": {{m, n}, {m, planned}}, "P": {{n, n}, {planned, planned}},
-		"S": {{n, m}}, "C": {{outputs, n}}, "D": {{outputs, m}}, "dR": {{m, m}}, "setpointWeight": {{outputs, outputs}}, "Cm": {{measured, n}}, "L": {{n, measured}},
-		"Bw": {{n, sources}}, "outputWeight": {{outputs, outputs}}, "Bd": {{n, count}}, "Dd": {{outputs, count}}}
+	shapes := map[string][][2]int{
+		"A": {{n, n}},
+		"B": {{n, m}},
+		"E": {{n, sources}},
+		"Q": {{n, n}},
+		"R": {{m, m}},
+		"K": {{m, n}, {m, planned}},
+		"P": {{n, n}, {planned, planned}},
+		"S": {
+			{n, m},
+		},
+		"C":              {{outputs, n}},
+		"D":              {{outputs, m}},
+		"dR":             {{m, m}},
+		"setpointWeight": {{outputs, outputs}},
+		"Cm":             {{measured, n}},
+		"L":              {{n, measured}},
+		"Bw":             {{n, sources}},
+		"outputWeight":   {{outputs, outputs}},
+		"Bd":             {{n, count}},
+		"Dd":             {{outputs, count}},
+	}
 	for _, f := range s.matrices() {
 		matrix, want := *f.value, shapes[f.key]
 		if matrix == nil {
 			continue
 		}
 		if rows, columns := matrix.Dims(); !slices.Contains(want, [2]int{rows, columns}) {
-			return fail(ErrInvalid, "%s is %d×%d, but with %s and %s it needs %d rows and %d columns", f.key, rows, columns, plural(n, "state"), plural(m, "input"), want[0][0], want[0][1])
+			return fail(ErrInvalid, "%s is %d×%d, but with %s and %s it needs %d rows and %d columns",
+				f.key, rows, columns, plural(n, "state"), plural(m, "input"), want[0][0], want[0][1])
 		}
 		if !linalg.Finite(matrix) || mat.Norm(matrix, math.Inf(1)) > maxMagnitude {
 			return fail(ErrInvalid, "%s has an entry that is not a finite number below %g", f.key, maxMagnitude)
@@ -85,9 +107,16 @@ func (s *Spec) checkShapes() error {
 	dims := map[string]struct {
 		want int
 		from string
-	}{"X": {n, "the rows of A"}, "U": {m, "the columns of B"}, "W": {sources, "the columns of E or Bw, or without those the rows of A"},
-		"Y": {outputs, "the rows of C, or without C those of A"}, "XU": {n + m, "the states and then the inputs"}, "dU": {m, "the columns of B"},
-		"V": {measured, "the rows of Cm, or without Cm those of C or A"}, "terminal": {planned, "the states, and then with dU or dR the last input"}}
+	}{"X": {n, "the rows of A"}, "U": {m, "the columns of B"}, "W": {sources, "the columns of E or Bw, " +
+		"or without those the rows of A"},
+		"Y": {
+			outputs,
+			"the rows of C, or without C those of A",
+		}, "XU": {n + m, "the states and then the inputs"}, "dU": {m, "the columns of B"},
+		"V": {
+			measured,
+			"the rows of Cm, or without Cm those of C or A",
+		}, "terminal": {planned, "the states, and then with dU or dR the last input"}}
 	for _, f := range s.sets() {
 		if dim, d := f.value.Dim(), dims[f.key]; dim != 0 && dim != d.want {
 			return fail(ErrInvalid, "%s has dimension %d, but needs %d to match %s", f.key, dim, d.want, d.from)
@@ -98,7 +127,11 @@ func (s *Spec) checkShapes() error {
 			return fail(ErrInvalid, "%s has %d entries; give %d or none", f.key, len(*f.value), want)
 		}
 	}
-	return cmp.Or(checkVector("x0", &s.X0, n, "the rows of A"), checkVector("u0", &s.U0, m, "the columns of B"), checkSetpoints(s.Setpoints, outputs))
+	return cmp.Or(
+		checkVector("x0", &s.X0, n, "the rows of A"),
+		checkVector("u0", &s.U0, m, "the columns of B"),
+		checkSetpoints(s.Setpoints, outputs),
+	)
 }
 
 // checkVector turns an empty vector into nil.
@@ -117,7 +150,8 @@ func checkSetpoints(list []Setpoint, outputs int) error {
 		switch {
 		case len(r.Value) != outputs:
 		case !slices.ContainsFunc(r.Value, func(v float64) bool { return !math.IsNaN(v) }):
-			return fail(ErrInvalid, "setpoint %d has no finite number, and so tracks nothing; give one for at least one output", i+1)
+			return fail(ErrInvalid, "setpoint %d has no finite number, and so tracks nothing; "+
+				"give one for at least one output", i+1)
 		case !slices.EqualFunc(r.Value, list[0].Value, sameNull):
 			return fail(ErrInvalid, "setpoints 1 and %d are null for different outputs, which would change the cost; "+
 				"give each output a number in all of them, or in none", i+1)
@@ -139,7 +173,8 @@ func checkSetpoint(r []float64, outputs int, null []bool) error {
 		valid = math.Abs(r[i]) <= maxMagnitude || math.IsNaN(r[i]) && i < len(null) && null[i]
 	}
 	if !valid {
-		return fail(ErrInvalid, "a setpoint is %.6g, but needs %d finite numbers: one for each row of C, or without C for each state. "+
+		return fail(ErrInvalid, "a setpoint is %.6g, but needs %d finite numbers: "+
+			"one for each row of C, or without C for each state. "+
 			"Only an output that the problem's first setpoint leaves out can be null", slices.Clone(r), outputs)
 	}
 	return nil
@@ -156,13 +191,19 @@ func (s *Spec) checkWeights() error {
 			continue
 		}
 		if _, ok := linalg.SemidefiniteRoot(weight); !ok {
-			return fail(ErrInvalid, "%s is not positive semidefinite: it is negative in some direction. Check its signs; if it is a product such as C'C, give it in full precision", f.key)
+			return fail(ErrInvalid, "%s is not positive semidefinite: it is negative in some direction. "+
+				"Check its signs; if it is a product such as C'C, give it in full precision", f.key)
 		}
 		size, _ := weight.Dims()
 		for i := range size {
 			for j := range i {
-				if math.Abs(weight.At(i, j)-weight.At(j, i)) > symmetryTolerance*math.Sqrt(weight.At(i, i)*weight.At(j, j)) {
-					return fail(ErrInvalid, "%s must be symmetric, but entry (%d, %d) is %g and entry (%d, %d) is %g", f.key, i+1, j+1, weight.At(i, j), j+1, i+1, weight.At(j, i))
+				if math.Abs(
+					weight.At(i, j)-weight.At(j, i),
+				) > symmetryTolerance*math.Sqrt(
+					weight.At(i, i)*weight.At(j, j),
+				) {
+					return fail(ErrInvalid, "%s must be symmetric, but entry (%d, %d) is %g and entry (%d, %d) is %g",
+						f.key, i+1, j+1, weight.At(i, j), j+1, i+1, weight.At(j, i))
 				}
 			}
 		}
@@ -171,7 +212,8 @@ func (s *Spec) checkWeights() error {
 		return nil
 	}
 	if _, ok := linalg.SemidefiniteRoot(ocp.StageWeight(riccati.Cost{Q: s.Q, R: s.R, S: s.S})); !ok {
-		return fail(ErrInvalid, "the stage cost [Q S; S' R] is not positive semidefinite: it is negative for some x and u. Shrink S, or raise Q and R")
+		return fail(ErrInvalid, "the stage cost [Q S; S' R] is not positive semidefinite: "+
+			"it is negative for some x and u. Shrink S, or raise Q and R")
 	}
 	return nil
 }
@@ -181,7 +223,8 @@ func (s *Spec) checkSettings() error {
 	case !(s.Ts >= 0) || s.Ts > maxMagnitude:
 		return fail(ErrInvalid, "Ts is %g; give a positive sampling period, or none for a discrete-time plant", s.Ts)
 	case !(s.Epsilon >= 0) || s.Epsilon > maxMagnitude:
-		return fail(ErrInvalid, "epsilon is %g; give a positive accuracy, or none for one that follows the limits", s.Epsilon)
+		return fail(ErrInvalid, "epsilon is %g; give a positive accuracy, or none for one that follows the limits",
+			s.Epsilon)
 	case s.Tube < Rigid || s.Tube > Scaled:
 		return fail(ErrInvalid, "there is no %v; choose Rigid or Growing, or for an uncertain plant Scaled", s.Tube)
 	case s.Delay < 0:
@@ -194,10 +237,12 @@ func (s *Spec) checkSettings() error {
 
 func checkHorizon(n int) error {
 	if n < 1 {
-		return fail(ErrInvalid, "the horizon N is missing or below 1; give the number of steps to plan ahead, such as 20")
+		return fail(ErrInvalid, "the horizon N is missing or below 1; "+
+			"give the number of steps to plan ahead, such as 20")
 	}
 	if n > maxHorizon {
-		return fail(ErrLimit, "the horizon N is %d, past the limit of %d; shorten it, or sample more slowly", n, maxHorizon)
+		return fail(ErrLimit, "the horizon N is %d, past the limit of %d; shorten it, or sample more slowly",
+			n, maxHorizon)
 	}
 	return nil
 }
@@ -207,7 +252,8 @@ func (s *Spec) checkDisturbances() error {
 	case s.W.Dim() == 0 && s.E != nil:
 		return fail(ErrInvalid, "E is given without W; give W, or leave both out for ordinary MPC")
 	case s.V.Dim() == 0 && (s.Cm != nil || s.L != nil):
-		return fail(ErrInvalid, "Cm or L is given without V; give the measurement noise V, or leave them out for a controller that is given the state")
+		return fail(ErrInvalid, "Cm or L is given without V; give the measurement noise V, "+
+			"or leave them out for a controller that is given the state")
 	}
 	return cmp.Or(checkNoise("W", s.W), checkNoise("V", s.V))
 }
@@ -226,7 +272,8 @@ func checkNoise(key string, set geom.Polyhedron) error {
 func checkBounded(key string, set geom.Polyhedron) error {
 	bounded, err := set.IsBounded()
 	if err == nil && !bounded {
-		return fail(ErrAssumption, "Assumption 1 fails: %s is not bounded. Give it a lower and an upper bound in every direction", key)
+		return fail(ErrAssumption, "Assumption 1 fails: %s is not bounded. "+
+			"Give it a lower and an upper bound in every direction", key)
 	}
 	return classify(err)
 }

@@ -8,7 +8,8 @@ import (
 	"strings"
 )
 
-// This file checks the keys that state a problem in a user's own terms. validate.go has those of the model and the cost.
+// This file checks the keys that state a problem in a user's own terms.
+// validate.go has those of the model and the cost.
 
 // maxScenarioValues bounds a scenario to the size of the largest problem file.
 const maxScenarioValues = 10_000_000
@@ -65,7 +66,8 @@ func (s *Spec) checkStated() error {
 	_, knownUnit := secondsIn(s.TimeUnit)
 	switch {
 	case s.Bw != nil && s.E != nil:
-		return fail(ErrInvalid, "both E and Bw are given; keep E for a w that is added to each step, or Bw for one that is added to ẋ")
+		return fail(ErrInvalid, "both E and Bw are given; keep E for a w that is added to each step, "+
+			"or Bw for one that is added to ẋ")
 	case s.Bw != nil && s.Ts == 0:
 		return fail(ErrInvalid, "Bw is in continuous time, and needs Ts; for a plant in discrete time, give it as E")
 	case s.Bw != nil && s.W.Dim() == 0:
@@ -78,7 +80,8 @@ func (s *Spec) checkStated() error {
 		return fail(ErrInvalid, `"P": "stage" does not bound the cost to go, which the guarantee needs. `+
 			`Leave P out, or give up the guarantee with the terminal set "none"`)
 	case s.ControlHorizon < 0 || s.ControlHorizon > s.N:
-		return fail(ErrInvalid, "the control horizon is %d; give from 1 to N = %d free moves, or none for N", s.ControlHorizon, s.N)
+		return fail(ErrInvalid, "the control horizon is %d; give from 1 to N = %d free moves, or none for N",
+			s.ControlHorizon, s.N)
 	case s.Preview < WholeHorizon:
 		return fail(ErrInvalid, "the preview is %d; give a number of steps, or WholeHorizon", s.Preview)
 	}
@@ -124,11 +127,13 @@ func (b *DisturbanceBounds) check(count int) error {
 	}
 	for j, lower := range b.Lower {
 		if lower > b.Upper[j] {
-			return fail(ErrInvalid, "the range of d%d is empty: lower is %g and upper is %g; they may be swapped", j+1, lower, b.Upper[j])
+			return fail(ErrInvalid, "the range of d%d is empty: lower is %g and upper is %g; they may be swapped",
+				j+1, lower, b.Upper[j])
 		}
 	}
 	if slices.ContainsFunc(slices.Concat(b.Change, b.Error), func(v float64) bool { return v < 0 }) {
-		return fail(ErrInvalid, "measuredDisturbance has a negative change or error; give the size, which holds in both directions")
+		return fail(ErrInvalid, "measuredDisturbance has a negative change or error; "+
+			"give the size, which holds in both directions")
 	}
 	return nil
 }
@@ -145,7 +150,8 @@ func (s Scenario) check() error {
 		case bad >= 0:
 			return fail(ErrInvalid, "the scenario's %q is %g at step %d; give a finite number", name, values[bad], bad)
 		case total > maxScenarioValues:
-			return fail(ErrLimit, "the scenario has over %d values; shorten it, or tell a Runner its forecasts step by step", maxScenarioValues)
+			return fail(ErrLimit, "the scenario has over %d values; "+
+				"shorten it, or tell a Runner its forecasts step by step", maxScenarioValues)
 		}
 	}
 	return nil
@@ -163,11 +169,13 @@ func (s Softness) weights(key string, normals [][]float64) ([]float64, error) {
 	case byRow && len(s.ByCoordinate) > 0:
 		return nil, fail(ErrInvalid, "the softness of %s is given both by row and by coordinate; keep one", key)
 	case slices.ContainsFunc(list, func(w float64) bool { return !(w == 0 || w >= 1/maxMagnitude && w <= maxMagnitude) }):
-		return nil, fail(ErrInvalid, "the soft weights of %s are %g; give finite numbers above zero, and none for a hard limit", key, list)
+		return nil, fail(ErrInvalid, "the soft weights of %s are %g; give finite numbers above zero, "+
+			"and none for a hard limit", key, list)
 	case len(list) == 1:
 		return slices.Repeat(list, len(normals)), nil
 	case byRow && len(list) != len(normals):
-		return nil, fail(ErrInvalid, "%s has %s but %d soft weights; give one for each, or one for all", key, plural(len(normals), "row"), len(list))
+		return nil, fail(ErrInvalid, "%s has %s but %d soft weights; give one for each, or one for all",
+			key, plural(len(normals), "row"), len(list))
 	case byRow:
 		return list, nil
 	}
@@ -176,10 +184,12 @@ func (s Softness) weights(key string, normals [][]float64) ([]float64, error) {
 		j := slices.IndexFunc(normal, func(a float64) bool { return a != 0 })
 		switch {
 		case len(normal) != len(list):
-			return nil, fail(ErrInvalid, "%s has dimension %d but %d soft weights; give one for each coordinate, or one for all",
+			return nil, fail(ErrInvalid, "%s has dimension %d but %d soft weights; "+
+				"give one for each coordinate, or one for all",
 				key, len(normal), len(list))
 		case j < 0 || slices.ContainsFunc(normal[j+1:], func(a float64) bool { return a != 0 }):
-			return nil, fail(ErrInvalid, "%s is no box, so its soft weights cannot go by coordinate; give one for each row", key)
+			return nil, fail(ErrInvalid, "%s is no box, so its soft weights cannot go by coordinate; "+
+				"give one for each row", key)
 		}
 		weights = append(weights, list[j])
 	}

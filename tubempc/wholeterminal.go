@@ -9,8 +9,8 @@ import (
 )
 
 // WholeTerminal returns X_T in all its variables: the state, then with rates the last input, and then with setpoints
-// the m coordinates θ of the plan's steady state. [TubeSets.Terminal] is its slice where all but the state are the Origin's.
-// It is the zero Polyhedron if the problem has no terminal set.
+// the m coordinates θ of the plan's steady state. [TubeSets.Terminal] is its slice where all but the state are the
+// Origin's. It is the zero Polyhedron if the problem has no terminal set.
 //
 // The steady state and its input, stacked, are the problem's Origin plus steady·θ. Without setpoints, steady is nil.
 func (s TubeSets) WholeTerminal() (set geom.Polyhedron, steady *mat.Dense, err error) {

@@ -8,8 +8,9 @@ import (
 	"github.com/tubempc/tubempc/internal/nearest"
 )
 
-// The careful method takes over where rounding stalls the fast one: with a far setpoint, a heavy weight, or a start that
-// costs almost nothing. It is the method of Goldfarb and Idnani (1983), and avoids three squarings and cancellations:
+// The careful method takes over where rounding stalls the fast one: with a far setpoint, a heavy weight, or a start
+// that costs almost nothing. It is the method of Goldfarb and Idnani (1983), and avoids three squarings and
+// cancellations:
 //
 //   - Each step changes z and λ by what the errors of the rows call for. Neither is ever formed anew from huge data.
 //   - Each pivot comes from the part of its row that is orthogonal to the others, not from a difference of squares.
@@ -90,7 +91,8 @@ func (s *Solver) iterateCarefully() Outcome {
 	return s.enter(worst, violation)
 }
 
-// stepCarefully moves towards the point where the working rows hold, as far as keeps the multipliers from turning negative.
+// stepCarefully moves towards the point where the working rows hold,
+// as far as keeps the multipliers from turning negative.
 func (s *Solver) stepCarefully() Outcome {
 	size := len(s.rows)
 	delta := s.target[:size]

@@ -6,12 +6,13 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// A Farkas certificate is a sum of hard rows with weights y ≥ 0. Let g be its part on the start, and d that on the moves.
-// From the last z, a feasible point would have to change the moves by some Δ with
+// A Farkas certificate is a sum of hard rows with weights y ≥ 0. Let g be its part on the start,
+// and d that on the moves. From the last z, a feasible point would have to change the moves by some Δ with
 //
 //	d'Δ ≤ −margin,   where   margin = y'(Az − b) + g'(x − z₀) − h_Z(g).
 //
-// So there is none if d = 0 and the margin is above zero. The factors only suggest y: the sum is formed anew from the rows.
+// So there is none if d = 0 and the margin is above zero.
+// The factors only suggest y: the sum is formed anew from the rows.
 
 // dualLooksUnbounded reports whether the multipliers have grown so large that they may be a certificate.
 func (s *Solver) dualLooksUnbounded() bool {
@@ -64,5 +65,6 @@ func (s *Solver) provesInfeasible(rows []Row, weights []float64) bool {
 		return false
 	}
 	// Either d is the rounding of its terms, or it takes moves beyond all measure to make up the margin.
-	return remainder <= CertificateRounding*CertificateRounding*rowTerms || margin*margin > UnboundedDual*reach*remainder
+	return remainder <= CertificateRounding*CertificateRounding*rowTerms ||
+		margin*margin > UnboundedDual*reach*remainder
 }

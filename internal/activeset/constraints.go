@@ -33,8 +33,8 @@ type Constraints interface {
 	// Products sets products to those of row r with the working rows, and start to its part on z₀.
 	// It returns |a|², b and σ.
 	Products(r Row, working []Row, products, start []float64) (norm, bound, softness float64)
-	// Combine forms d = (start, 0) + Σ weightᵢ·aᵢ. It sets products to those of d with the rows, and start to its part on z₀.
-	// It returns the squared norm of its part on z₁, summed from the entries so that no digit cancels.
+	// Combine forms d = (start, 0) + Σ weightᵢ·aᵢ. It sets products to those of d with the rows, and start to its part
+	// on z₀. It returns the squared norm of its part on z₁, summed from the entries so that no digit cancels.
 	// It leaves the last z as it is.
 	Combine(rows []Row, weights, products, start []float64) (moveNorm float64)
 	// Evaluate forms z from z₀ = start and z₁ = −Σ λᵢaᵢ. It sets gradient to the part of Σ λᵢaᵢ on z₀.

@@ -9,7 +9,8 @@ import (
 // cutStage is the stage of a Row that stands for a cutting plane of Z. Its Index is a place in cuts.normals.
 const cutStage = -2
 
-// cuts adds cutting planes ν'(x − z₀) ≤ h_Z(ν) to the rows of some Constraints. Each is scaled by the width of Z along ν.
+// cuts adds cutting planes ν'(x − z₀) ≤ h_Z(ν) to the rows of some Constraints.
+// Each is scaled by the width of Z along ν.
 type cuts struct {
 	rows Constraints
 	n    int

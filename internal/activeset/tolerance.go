@@ -9,8 +9,8 @@ const (
 	// GapFloor is the gap that rounding leaves however small the cost, as a share of the squared size of the data.
 	GapFloor = 1e-14
 
-	// NegligibleRelease is the move of a row, as a share of its limit, below which its negative multiplier counts as zero.
-	// It is judged row by row, so that a loop of tiny cost is solved as well as one of huge cost beside it.
+	// NegligibleRelease is the move of a row, as a share of its limit, below which its negative multiplier counts as
+	// zero. It is judged row by row, so that a loop of tiny cost is solved as well as one of huge cost beside it.
 	NegligibleRelease = 1e-12
 	// MultiplierRounding is the error of a multiplier, as a share of the whole cost. Where dropping rows
 	// for less than this makes the solver cycle, it lets them stay.
@@ -21,16 +21,19 @@ const (
 	CancelledPivot = 1e-13
 	// NegligibleShare is the share below which a row takes no real part in such a combination.
 	NegligibleShare = 1e-9
-	// MaxIdleAdditions is how many rows the fast method may add without raising its lower bound. More show that it cycles.
+	// MaxIdleAdditions is how many rows the fast method may add without raising its lower bound.
+	// More show that it cycles.
 	MaxIdleAdditions = 12
 
 	// DependentRow is the sine below which the careful method takes a row as a combination: the rounding of a sweep.
 	DependentRow = 1e-12
 	// MaxOrthogonalisations bounds the passes that find that sine. Three are enough unless the row is dependent.
 	MaxOrthogonalisations = 4
-	// MaxCarefulRounds bounds the steps of the careful method on one working set. Every second one gains several digits.
+	// MaxCarefulRounds bounds the steps of the careful method on one working set.
+	// Every second one gains several digits.
 	MaxCarefulRounds = 8
-	// SettledShare is the error of the working rows, as a share of the violation that gets polished, at which they stop.
+	// SettledShare is the error of the working rows,
+	// as a share of the violation that gets polished, at which they stop.
 	SettledShare = 1e-2
 	// PlaneShare is how much the error of a cutting plane counts beside that of a row. In a direction where Z is a
 	// millionth of the state, rounding leaves that much more of its width, and takes that much less of any limit.
@@ -83,10 +86,12 @@ const (
 	denseShare     = 1e-7
 	// maxDenseAmplification is its MaxAmplification. It can be larger, as Certified sees the errors of the rows.
 	maxDenseAmplification = 1e8
-	// maxDenseTerm is the largest term of a value whose rounding, summed over the working set, stays below FeasibleTolerance.
+	// maxDenseTerm is the largest term of a value whose rounding,
+	// summed over the working set, stays below FeasibleTolerance.
 	maxDenseTerm = 2e4
 	// maxDenseRows bounds the working set, whose factor then fits in a processor's second cache.
 	maxDenseRows = 127
-	// denseChangesPerRow is more changes, for each row that the working set can hold, than a solve needs unless it cycles.
+	// denseChangesPerRow is more changes,
+	// for each row that the working set can hold, than a solve needs unless it cycles.
 	denseChangesPerRow = 8
 )

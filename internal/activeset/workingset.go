@@ -7,7 +7,8 @@ import (
 )
 
 // workingSet is a list of independent rows [F H]z = b, held as equalities, with the factors
-// LDL' of their Gram matrix. F is their part on the n entries of the start. A soft row has σ added to its diagonal entry.
+// LDL' of their Gram matrix. F is their part on the n entries of the start.
+// A soft row has σ added to its diagonal entry.
 type workingSet struct {
 	constraints Constraints
 	n           int

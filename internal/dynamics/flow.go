@@ -14,7 +14,8 @@ const (
 	// flowTolerance is the share of a state's size within which two integrations must agree, one with twice the
 	// substeps of the other. The result is then about a hundred times more accurate than that.
 	flowTolerance = 1e-10
-	// kinkTolerance replaces it at the most substeps. A formula with a kink converges only with the square of their number.
+	// kinkTolerance replaces it at the most substeps.
+	// A formula with a kink converges only with the square of their number.
 	kinkTolerance = 1e-7
 	// flowFloor is the share of the largest state that counts as rounding in any other.
 	flowFloor = 1e-5

@@ -68,7 +68,12 @@ type errorTerms struct {
 
 // New parses and compiles a plant.
 func New(d Definition) (*Plant, error) {
-	p := &Plant{States: len(d.States), Inputs: len(d.Inputs), Period: d.Period, Names: slices.Concat(d.States, d.Inputs)}
+	p := &Plant{
+		States: len(d.States),
+		Inputs: len(d.Inputs),
+		Period: d.Period,
+		Names:  slices.Concat(d.States, d.Inputs),
+	}
 	allNames := slices.Clone(p.Names)
 	for _, parameter := range d.Parameters {
 		allNames = append(allNames, parameter.Name)
@@ -108,11 +113,13 @@ func (d Definition) check(names []string, variables int) error {
 	seen := map[string]bool{}
 	for _, name := range names {
 		if !formula.IsName(name) {
-			return fmt.Errorf("a formula cannot refer to the name %s; use letters, digits and _, and begin with a letter",
+			return fmt.Errorf("a formula cannot refer to the name %s; "+
+				"use letters, digits and _, and begin with a letter",
 				textfile.Quote(name))
 		}
 		if seen[name] {
-			return fmt.Errorf("the name %s is given twice; each state, input and parameter needs its own", textfile.Quote(name))
+			return fmt.Errorf("the name %s is given twice; each state, input and parameter needs its own",
+				textfile.Quote(name))
 		}
 		seen[name] = true
 	}

@@ -38,7 +38,8 @@ func (r *Region) passes(center, radius []float64, side float64) bool {
 	return false
 }
 
-// NewRegion returns the region rows·y ≤ offsets, with the least box around it. It keeps the rows that are on several entries.
+// NewRegion returns the region rows·y ≤ offsets, with the least box around it.
+// It keeps the rows that are on several entries.
 func NewRegion(size int, rows [][]float64, offsets []float64) Region {
 	r := Region{Box: slices.Repeat([]interval.Interval{{Lo: math.Inf(-1), Hi: math.Inf(1)}}, size)}
 	for i, row := range rows {

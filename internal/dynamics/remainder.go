@@ -239,5 +239,6 @@ func (b *splitter) explain(part piece) error {
 		}
 	}
 	return fmt.Errorf("no bound on one step was found near %s, which the limits allow: "+
-		"there the plant moves too fast for this Ts, or nears the edge of a formula's domain", b.plant.Describe(b.center))
+		"there the plant moves too fast for this Ts, or nears the edge of a formula's domain",
+		b.plant.Describe(b.center))
 }

@@ -121,9 +121,9 @@ type search struct {
 	given, scale []float64
 }
 
-// OperatingPoint returns a steady y = (x, u). It solves for the entries of given that are NaN, from several starts: zero,
-// the middle of the limits, the state hint if there is one, and others. If the rest are steady only to their digits,
-// it moves them within those: the states alone if that is enough. It prefers a point well within the limits.
+// OperatingPoint returns a steady y = (x, u). It solves for the entries of given that are NaN, from several starts:
+// zero, the middle of the limits, the state hint if there is one, and others. If the rest are steady only to their
+// digits, it moves them within those: the states alone if that is enough. It prefers a point well within the limits.
 func (p *Plant) OperatingPoint(given, hint []float64, limits Region) ([]float64, error) {
 	starts, scale := startsWithin(limits, given, hint)
 	s := search{given, scale}
@@ -245,7 +245,13 @@ func (p *Plant) notSteady(s search) error {
 	if p.Period == 0 {
 		per = "step"
 	}
-	text := fmt.Sprintf("%s is not steady: %s changes by %.3g per %s", p.Describe(s.given), p.Names[worst], rates[worst], per)
+	text := fmt.Sprintf(
+		"%s is not steady: %s changes by %.3g per %s",
+		p.Describe(s.given),
+		p.Names[worst],
+		rates[worst],
+		per,
+	)
 	if near, found := p.Settle(s.given, s.scale, s.scale); found {
 		text += ". A steady state nearby is " + p.Describe(near)
 	}

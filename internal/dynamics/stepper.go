@@ -26,7 +26,8 @@ const (
 	halvingGain = 40
 )
 
-// Sampling says how finely a plant is integrated. It does not bear on whether the bounds hold, only on how tight they are.
+// Sampling says how finely a plant is integrated.
+// It does not bear on whether the bounds hold, only on how tight they are.
 type Sampling struct {
 	// Origin is a typical point, and Scale the size of each entry's range.
 	Origin, Scale []float64
@@ -53,7 +54,8 @@ func (p *Plant) Sampling(y, scale, disturbance []float64) (Sampling, error) {
 	fastest := linalg.SpectralRadius(jacobian.Slice(0, p.States, 0, p.States))
 	if fastest*p.Period > substepRate*maxLeastSubsteps {
 		return Sampling{}, fmt.Errorf("the plant is too stiff to bound: its fastest mode has the time constant %.3g. "+
-			"Choose a Ts below %.3g, or replace that state by its steady value", 1/fastest, substepRate*maxLeastSubsteps/fastest)
+			"Choose a Ts below %.3g, or replace that state by its steady value",
+			1/fastest, substepRate*maxLeastSubsteps/fastest)
 	}
 	for fastest*p.Period > substepRate*float64(s.Substeps) {
 		s.Substeps *= 2

@@ -10,7 +10,8 @@ import (
 )
 
 // With a delay of d steps the controller plans from the state that the inputs under way lead to. A disturbance moves
-// that prediction by Aᵈw, and the d disturbances that are yet to come are taken off the limits. So the plant stays small.
+// that prediction by Aᵈw, and the d disturbances that are yet to come are taken off the limits.
+// So the plant stays small.
 
 // diedOut is the entry of Aᵈ below which a disturbance counts as gone. It is under the rounding of any limit in
 // any sensible units, and keeps the squares and inverses of Z's sizes within the range of a float.

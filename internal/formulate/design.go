@@ -176,8 +176,8 @@ func (d *Design) buildModel() error {
 	return d.tabulateScaled()
 }
 
-// fixLaterMoves sets the law that follows the control horizon. Holding the input would break the argument that the shifted
-// plan is a plan, so with a terminal set it is the LQR law.
+// fixLaterMoves sets the law that follows the control horizon.
+// Holding the input would break the argument that the shifted plan is a plan, so with a terminal set it is the LQR law.
 func (d *Design) fixLaterMoves(qp *ocp.Definition) error {
 	if d.ControlHorizon == 0 {
 		return nil
@@ -191,7 +191,8 @@ func (d *Design) fixLaterMoves(qp *ocp.Definition) error {
 		linalg.Place(qp.FixedGain, 0, n, linalg.Identity(m))
 		qp.Stationary = false
 	case d.DependsOnHorizon() && !mat.Equal(d.Gain, d.LQR):
-		return fail(ErrAssumption, "past the control horizon a plan follows the LQR law, so it cannot answer a disturbance "+
+		return fail(ErrAssumption, "past the control horizon a plan follows the LQR law, "+
+			"so it cannot answer a disturbance "+
 			"with the given K there. Leave out K or the control horizon")
 	}
 	return nil

@@ -93,13 +93,13 @@ func TestTheWorstMeasuredDisturbanceReachesEachLimitAndDoesNotPassIt(t *testing.
 					}
 				}
 				got := []float64{before[k][i] - margins.FromLast[k][i], before[k][i] - margins.OverRange[k][i]}
-				if want := []float64{l.Offset - fromLast, l.Offset - overRange}; !floats.EqualApprox(got, want, 1e-8) {
+				if want := []float64{l.Room - fromLast, l.Room - overRange}; !floats.EqualApprox(got, want, 1e-8) {
 					t.Fatalf("%s: stage %d leaves %v of %s, want %v", name, k, got, l.Text, want)
 				}
 				if k <= d.Horizon && math.Abs(d.Model.Offsets[k][i]-got[1]) > rounding {
 					t.Fatalf("%s: the QP has %v for %s at stage %d, want %v", name, d.Model.Offsets[k][i], l.Text, k, got[1])
 				}
-				if wasted := got[1] - d.Offsets[i]; k == longRun && (wasted < -1e-8 || wasted > accuracy*l.Offset) {
+				if wasted := got[1] - d.Offsets[i]; k == longRun && (wasted < -1e-8 || wasted > accuracy*l.Room) {
 					t.Fatalf("%s: the long run wastes %v of %s", name, wasted, l.Text)
 				}
 			}

@@ -49,7 +49,8 @@ func (d *Design) findGains() error {
 	if linalg.SpectralRadius(d.ClosedLoop(linalg.Scaled(-1, d.Gain))) < 1 {
 		cure = "With the other sign it is: the input is u = v + K(x − q), and MATLAB's dlqr returns −K"
 	}
-	return fail(ErrUnstable, "A + BK is not stable with the given K: it has an eigenvalue of modulus %.4g. %s", radius, cure)
+	return fail(ErrUnstable, "A + BK is not stable with the given K: it has an eigenvalue of modulus %.4g. %s",
+		radius, cure)
 }
 
 func (d *Design) givenP() *mat.Dense {
@@ -104,12 +105,15 @@ func (d *Design) explainRiccati(err error) error {
 		return fail(ErrUnstable, "(A, B) cannot be stabilized: %s is out of reach of the inputs. "+
 			"Check A and B, and give Ts if they are continuous-time", d.modeText(err))
 	case errors.Is(err, riccati.ErrUnseenMode):
-		return fail(ErrAssumption, "the cost does not see %s, which lies on the unit circle, so no optimal input would ever move it. "+
+		return fail(ErrAssumption, "the cost does not see %s, which lies on the unit circle, "+
+			"so no optimal input would ever move it. "+
 			"Give that a weight above zero in Q, or in R for an input", d.modeText(err))
 	case errors.Is(err, riccati.ErrSingularInput):
-		return fail(ErrAssumption, "%w, so the best input is not unique. Give R a weight above zero for every input", err)
+		return fail(ErrAssumption, "%w, so the best input is not unique. Give R a weight above zero for every input",
+			err)
 	case errors.Is(err, riccati.ErrNotPositive):
-		return fail(ocp.ErrInvalid, "the stage cost [Q S; S' R] is not positive semidefinite: it is negative for some x and u. "+
+		return fail(ocp.ErrInvalid, "the stage cost [Q S; S' R] is not positive semidefinite: "+
+			"it is negative for some x and u. "+
 			"Shrink S, or raise Q and R")
 	}
 	return fail(ocp.ErrNumerical, "%w: a mode is barely within reach of the inputs, or barely seen by the cost. "+
@@ -143,7 +147,10 @@ func (d *Design) checkDecrease() error {
 	var stage mat.Dense
 	stage.Stack(linalg.Identity(size), d.LQR)
 	closed, p := d.ClosedLoop(d.LQR), d.CostToGo
-	next := linalg.Sum(linalg.Product(closed.T(), p, closed), linalg.Product(stage.T(), ocp.StageWeight(d.cost), &stage))
+	next := linalg.Sum(
+		linalg.Product(closed.T(), p, closed),
+		linalg.Product(stage.T(), ocp.StageWeight(d.cost), &stage),
+	)
 	amount := "in a direction that P does not weigh"
 	if linalg.Definite(p) {
 		_, inverse, _ := linalg.Root(p)
@@ -165,7 +172,8 @@ func (d *Design) checkDecrease() error {
 	if d.Rates {
 		whole = " with its rows and columns for the last input"
 	}
-	return fail(ErrAssumption, "Assumption 2 fails in its second part: with the given P, m((A + BK)q) + ℓ(q, Kq) exceeds m(q) %s, "+
+	return fail(ErrAssumption, "Assumption 2 fails in its second part: "+
+		"with the given P, m((A + BK)q) + ℓ(q, Kq) exceeds m(q) %s, "+
 		"for the LQR gain K. Leave P out to get the Riccati solution, give that in full precision%s, "+
 		`or give up the guarantee with the terminal set "none"`, amount, whole)
 }

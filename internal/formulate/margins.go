@@ -72,7 +72,7 @@ func (d *Design) tighten() error {
 func (d *Design) offsetsLess(margins []float64) []float64 {
 	offsets := make([]float64, len(margins))
 	for i, margin := range margins {
-		offsets[i] = d.Limits[i].Offset - margin
+		offsets[i] = d.Limits[i].Room - margin
 	}
 	return offsets
 }
@@ -112,7 +112,8 @@ func (d *Design) OffsetsBeforeForecast(last int) ([][]float64, error) {
 	return d.offsetsFor(last, append(fixed, d.Tube.Error())), nil
 }
 
-// OffsetsDuringDelay returns, for each step before the first input acts, what the errors up to then leave of each limit.
+// OffsetsDuringDelay returns, for each step before the first input acts,
+// what the errors up to then leave of each limit.
 func (d *Design) OffsetsDuringDelay() ([][]float64, error) {
 	fixed, err := d.fixedErrors()
 	if err != nil || d.Delay == 0 {
@@ -130,8 +131,8 @@ func (d *Design) OffsetsDuringDelay() ([][]float64, error) {
 func (d *Design) Tightest() (worst int, scale float64) {
 	worst, scale = -1, math.Inf(1)
 	for i, l := range d.Limits {
-		if !l.IsSoft() && l.Offset > 0 && d.Margins[i] > 0 && l.Offset/d.Margins[i] < scale {
-			worst, scale = i, l.Offset/d.Margins[i]
+		if !l.IsSoft() && l.Room > 0 && d.Margins[i] > 0 && l.Room/d.Margins[i] < scale {
+			worst, scale = i, l.Room/d.Margins[i]
 		}
 	}
 	return worst, scale

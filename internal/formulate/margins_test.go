@@ -37,7 +37,7 @@ func checkOffsets(d *formulate.Design, offsets []float64, worst [][]float64, sta
 		if step < 0 {
 			continue
 		}
-		if left := l.Offset - offsets[i] - worst[step][i]; left < -rounding || left > rounding+slack*l.Offset {
+		if left := l.Room - offsets[i] - worst[step][i]; left < -rounding || left > rounding+slack*l.Room {
 			return fmt.Errorf("stage %d: the worst case leaves %.3g of %s", stage, left, l.Text)
 		}
 	}
@@ -138,7 +138,7 @@ func TestSectionsAreWhatTheLimitsGiveUp(t *testing.T) {
 			}
 			for i, l := range d.Limits {
 				got := plant.Must(section.Support(slices.Concat(l.State, l.Input)))
-				if want := l.Offset - offsets[i]; l.Set != formulate.RateSet && math.Abs(got-want) > rounding {
+				if want := l.Room - offsets[i]; l.Set != formulate.RateSet && math.Abs(got-want) > rounding {
 					t.Errorf("%v, stage %d: the section takes %v of %s, want %v", features, stage, got, l.Text, want)
 				}
 			}
@@ -152,7 +152,7 @@ func TestATubeFitsUpToTheScaleThatItStates(t *testing.T) {
 		d := plant.Parts(p).Design
 		worst := plant.WorstCase(d, linalg.Identity(2), d.W, longRun)[longRun-1]
 		for i, l := range d.Limits {
-			worst[i] /= l.Offset
+			worst[i] /= l.Room
 		}
 		fits := 1 / floats.Max(worst)
 		if limit, scale := d.Tightest(); limit != floats.MaxIdx(worst) || scale > fits || scale < 0.95*fits {

@@ -32,8 +32,8 @@ func imageOf(e mat.Matrix, w geom.Polyhedron) (geom.Sum, error) {
 	return set.Image(e)
 }
 
-// minimalSet returns a robust positively invariant set of x⁺ = ax + ew, within the given ε of the minimal one. Without ε,
-// each row of accuracy says how much farther it may reach, and DefaultEpsilon is preferred if asked and good enough.
+// minimalSet returns a robust positively invariant set of x⁺ = ax + ew, within the given ε of the minimal one. Without
+// ε, each row of accuracy says how much farther it may reach, and DefaultEpsilon is preferred if asked and good enough.
 func (d *Design) minimalSet(
 	a, e mat.Matrix, w geom.Polyhedron, accuracy ocp.Halfspaces, preferDefault bool,
 ) (geom.MinimalInvariantSet, error) {

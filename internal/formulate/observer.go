@@ -50,7 +50,7 @@ func (d *Design) findObserver() (err error) {
 	}
 	var accuracy ocp.Halfspaces
 	for _, l := range d.Limits {
-		accuracy.Append(l.State, observerAccuracy*l.Offset)
+		accuracy.Append(l.State, observerAccuracy*l.Room)
 	}
 	first, err := imageOf(e, w)
 	if err != nil {
@@ -93,7 +93,8 @@ func (d *Design) observerGain() (*mat.Dense, error) {
 			"Check its sign, or leave L out to get a Kalman gain",
 			linalg.SpectralRadius(d.errorDynamics(d.L)))
 	case err != nil:
-		return nil, fail(ocp.ErrNumerical, "no Kalman gain follows from W and V, as its Riccati equation is singular or ill-conditioned. "+
+		return nil, fail(ocp.ErrNumerical, "no Kalman gain follows from W and V, as its Riccati equation is singular "+
+			"or ill-conditioned. "+
 			"Give V a width above zero for every measurement, or give L")
 	}
 	return gain, nil
@@ -103,7 +104,8 @@ func (d *Design) kalmanGain() (*mat.Dense, error) {
 	n, _, _ := d.Dims()
 	process, noise := mat.NewDense(n, n, nil), variances(d.V)
 	if d.W.Dim() != 0 {
-		if process = variances(d.W); d.E != nil {
+		process = variances(d.W)
+		if d.E != nil {
 			process = linalg.Product(d.E, process, d.E.T())
 		}
 	}

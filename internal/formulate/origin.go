@@ -108,8 +108,8 @@ func (s *Spec) outputsAreStates() bool {
 // leastRoom is the share of its terms that a limit must leave a steady state, for that to count as within it.
 const leastRoom = 1e-9
 
-// SteadyWithin returns a steady (x, u) that is well inside some rows on (x, u), or false if there is none. It leaves each
-// row the same share of the most room that any steady state has there, so it does not depend on the units.
+// SteadyWithin returns a steady (x, u) that is well inside some rows on (x, u), or false if there is none. It leaves
+// each row the same share of the most room that any steady state has there, so it does not depend on the units.
 // from is any steady state.
 func (s *Spec) SteadyWithin(limits ocp.Halfspaces, from []float64) ([]float64, bool) {
 	basis := linalg.SteadyStates(s.A, s.B)

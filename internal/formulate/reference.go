@@ -8,7 +8,8 @@ import (
 )
 
 // Reference returns the map from a setpoint to the (planning state, input) that its cost is taken about. That is its
-// steady state. But without θ and a terminal set, if the outputs are the states, it is the setpoint itself, steady or not.
+// steady state.
+// But without θ and a terminal set, if the outputs are the states, it is the setpoint itself, steady or not.
 func (d *Design) Reference() *mat.Dense {
 	n, m, size := d.Dims()
 	outputs, _ := d.C.Dims()
@@ -24,7 +25,8 @@ func (d *Design) Reference() *mat.Dense {
 	return reference
 }
 
-// Textbook reports whether the cost is taken about the references themselves, and not about a steady state that the plan ends at.
+// Textbook reports whether the cost is taken about the references themselves,
+// and not about a steady state that the plan ends at.
 func (d *Design) Textbook() bool { return d.NoTerminal && d.Steady.size() == 0 }
 
 func (s *Spec) isNull(output int) bool { return s.Null != nil && s.Null[output] }

@@ -12,7 +12,8 @@ import (
 )
 
 // Package scaled has the controller of the scaled tube. The rest of such a Design describes that tube about a plan at
-// rest: it is the growing tube for W and the channels at their size there, with no terminal set. Its QP serves recovery.
+// rest: it is the growing tube for W and the channels at their size there, with no terminal set.
+// Its QP serves recovery.
 
 // IsScaled reports whether the controller is that of package scaled. Without uncertainty that tube is the growing one.
 func (s *Spec) IsScaled() bool { return s.Scaled && s.Uncertain != nil }
@@ -46,7 +47,7 @@ func (d *Design) scaledProblem() (*scaled.Problem, error) {
 		p.P = d.CostToGo
 	}
 	for _, l := range d.Limits {
-		limit := scaled.Limit{Row: d.Row(l), Offset: l.Offset, Softness: l.softness(), OnGivenInput: l.OnGivenInput()}
+		limit := scaled.Limit{Row: d.Row(l), Offset: l.Room, Softness: l.softness(), OnGivenInput: l.OnGivenInput()}
 		p.Limits = append(p.Limits, limit)
 	}
 	for _, c := range d.Cover.Channels {
@@ -118,7 +119,7 @@ func (s *Spec) Rays() ([][]float64, error) {
 	var rows []tune.Row
 	for i, row := range s.rows() {
 		if l := s.Limits[i]; !l.IsSoft() {
-			rows = append(rows, tune.Row{State: row[:size], Input: row[size:], Limit: l.Offset})
+			rows = append(rows, tune.Row{State: row[:size], Input: row[size:], Limit: l.Room})
 		}
 	}
 	return tune.Rays(a, rows, units[:size]), nil

@@ -43,8 +43,9 @@ const (
 	// defaultOffsetWeight is the default T as a multiple of what it costs to move each output:
 	// a plan then costs about 0.1% less than one to a fixed target, and the factors lose three digits.
 	defaultOffsetWeight = 1000
-	// Where the setpoint leaves the steady state open, openInputWeight times u_s'Ru_s prefers the least input, and where
-	// that does too, openStateWeight times x_s'Px_s the least state. Both are too small to move a reachable output.
+	// Where the setpoint leaves the steady state open, openInputWeight times u_s'Ru_s prefers the least input, and
+	// where that does too, openStateWeight times x_s'Px_s the least state. Both are too small to move a reachable
+	// output.
 	openInputWeight = 0.1
 	openStateWeight = 1e-4
 )
@@ -82,7 +83,8 @@ func (d *Design) findSteady() error {
 	outputs := cleanProduct(d.plannedOutputs(), basis)
 	weight := d.SetpointWeight
 	if weight == nil {
-		if weight, ok = d.defaultWeight(outputs, linalg.Product(basis.T(), moveCost, basis)); !ok {
+		weight, ok = d.defaultWeight(outputs, linalg.Product(basis.T(), moveCost, basis))
+		if !ok {
 			return errSteady
 		}
 	}
@@ -95,7 +97,10 @@ func (d *Design) findSteady() error {
 	weightRoot := paddedRoot(weight)
 	f := ranked(
 		cleanProduct(weightRoot, outputs),
-		cleanProduct(paddedRoot(linalg.Scaled(openInputWeight, inputWeight)), linalg.Copy(basis.Slice(size, size+m, 0, m))),
+		cleanProduct(
+			paddedRoot(linalg.Scaled(openInputWeight, inputWeight)),
+			linalg.Copy(basis.Slice(size, size+m, 0, m)),
+		),
 		cleanProduct(paddedRoot(linalg.Scaled(openStateWeight, law.P)), linalg.Copy(basis.Slice(0, size, 0, m))),
 	)
 	return d.scaleSteady(basis, f, weightRoot)
@@ -156,8 +161,8 @@ func (d *Design) limitedFirst(basis *mat.Dense) *mat.Dense {
 	return linalg.OrthonormalRows(linalg.FromRows(append(parts, linalg.Rows(linalg.Identity(m))...)))
 }
 
-// defaultWeight returns a diagonal T for the outputs that are Tracked, or a multiple of the OutputWeight that is no less.
-// Moving output i by 1 costs at least 1/(y G⁻¹ y'), for its row y and the cost θ'Gθ of a move.
+// defaultWeight returns a diagonal T for the outputs that are Tracked, or a multiple of the OutputWeight that is no
+// less. Moving output i by 1 costs at least 1/(y G⁻¹ y'), for its row y and the cost θ'Gθ of a move.
 func (d *Design) defaultWeight(outputs, moveCost *mat.Dense) (*mat.Dense, bool) {
 	_, inverse, ok := linalg.Root(moveCost)
 	if !ok {

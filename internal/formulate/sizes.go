@@ -6,9 +6,9 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 )
 
-// SubtractedSizes returns, for the stacked planning state and input, the size of what a step takes off the user's signals:
-// the origin, and the steady state for the largest measured disturbance. What is left carries the rounding of that.
-// It is nil if nothing is taken off.
+// SubtractedSizes returns, for the stacked planning state and input, the size of what a step takes off the user's
+// signals: the origin, and the steady state for the largest measured disturbance. What is left carries the rounding of
+// that. It is nil if nothing is taken off.
 func (d *Design) SubtractedSizes() []float64 {
 	largest := make([]float64, d.Forecast.Disturbances())
 	for j := range largest {

@@ -1,5 +1,6 @@
-// Package formulate designs a controller offline: it states a control problem as the QP of package ocp. Each feature has a
-// file: rates, delay, the observer, the tube, setpoints and the terminal set. None has a solver of its own, so they combine.
+// Package formulate designs a controller offline: it states a control problem as the QP of package ocp. Each feature
+// has a file: rates, delay, the observer, the tube, setpoints and the terminal set. None has a solver of its own, so
+// they combine.
 //
 // The controller plans on the planning state: the state, or its estimate, predicted over
 // the delay, and then the last input if there are rates. Package signals forms it at each step.
@@ -73,14 +74,16 @@ type Spec struct {
 	// With V, the controller sees Cm·x plus noise. Cm is then always there.
 	V     geom.Polyhedron
 	Cm, L mat.Matrix
-	// Noiseless says that V only stands in for one that was not given. It is {0}, and no measurement is held against it.
+	// Noiseless says that V only stands in for one that was not given.
+	// It is {0}, and no measurement is held against it.
 	Noiseless bool
 
 	// Regularisation is that of ocp.Problem.
 	Regularisation float64
 }
 
-// Limit is State·x + Input·u + Disturbance·d ≤ Offset or, for a rate, Input·(u − u⁻) ≤ Offset.
+// Limit is State·x + Input·u + Disturbance·d ≤ Room or, for a rate, Input·(u − u⁻) ≤ Room.
+// Room is how far the Origin is within the limit, before any margin.
 type Limit struct {
 	// Set, Normal and Bound are as the user gave them, and Text is the limit as people write it.
 	Set, Text string
@@ -88,7 +91,7 @@ type Limit struct {
 	Bound     float64
 
 	State, Input, Disturbance []float64
-	Offset                    float64
+	Room                      float64
 	// Weight is what the square of an excess costs, or 0 for a hard limit.
 	Weight float64
 }

@@ -52,7 +52,8 @@ func (d *Design) findTerminal() error {
 	}
 	d.Maximal, err = d.maximalSet(admissible, disturbance)
 	if errors.Is(err, geom.ErrEmpty) && d.K != nil && d.DependsOnHorizon() {
-		return fail(ErrAssumption, "the terminal set X_T is empty: after %d stages the given K has not damped a disturbance "+
+		return fail(ErrAssumption, "the terminal set X_T is empty: after %d stages the given K has not damped a "+
+			"disturbance "+
 			"enough for the LQR law to take over. Lengthen the horizon, or leave K out", d.Horizon)
 	}
 	if err != nil {
@@ -61,7 +62,8 @@ func (d *Design) findTerminal() error {
 	return nil
 }
 
-// maximalSet returns the largest admissible set of (q̃, θ) that is invariant under the LQR law, against a disturbance of q̃.
+// maximalSet returns the largest admissible set of (q̃,
+// θ) that is invariant under the LQR law, against a disturbance of q̃.
 func (d *Design) maximalSet(admissible ocp.Halfspaces, disturbance geom.Sum) (set geom.MaximalInvariantSet, err error) {
 	_, _, size := d.Dims()
 	dim := size + d.Steady.size()
@@ -96,9 +98,10 @@ func (d *Design) checkTerminal(limits []Limit, admissible ocp.Halfspaces, distur
 	)
 	for i, normal := range admissible.Normals {
 		reach := reachOf(d.Terminal, normal)
-		if reach > admissible.Offsets[i]+invarianceTolerance*limits[i].Offset {
-			shift := limits[i].Bound - limits[i].Offset
-			return fail(ErrAssumption, fails+"on the given terminal set, the LQR law reaches %.6g where the tube leaves %.6g of the limit %s. %s",
+		if reach > admissible.Offsets[i]+invarianceTolerance*limits[i].Room {
+			shift := limits[i].Bound - limits[i].Room
+			return fail(ErrAssumption, fails+"on the given terminal set, the LQR law reaches %.6g where the tube "+
+				"leaves %.6g of the limit %s. %s",
 				reach+shift, admissible.Offsets[i]+shift, limits[i].Text, cure)
 		}
 	}

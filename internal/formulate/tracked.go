@@ -39,7 +39,8 @@ func (s *Spec) Tracked() []bool {
 	return tracked
 }
 
-// weighted reports for each row whether it is zero wherever x'·weight·x is, and whether those rows make up the whole weight.
+// weighted reports for each row whether it is zero wherever x'·weight·x is,
+// and whether those rows make up the whole weight.
 func weighted(rows [][]float64, weight *mat.Dense) (within []bool, whole bool) {
 	within = make([]bool, len(rows))
 	root, _ := linalg.SemidefiniteRoot(weight)

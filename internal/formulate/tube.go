@@ -26,17 +26,19 @@ const (
 func (d *Design) findZ() error {
 	var accuracy ocp.Halfspaces
 	for _, l := range d.Limits {
-		accuracy.Append(underGain(d.Row(l), d.Gain), tubeAccuracy*l.Offset)
+		accuracy.Append(underGain(d.Row(l), d.Gain), tubeAccuracy*l.Room)
 	}
 	e, w := d.plannedDisturbance()
 	if e != nil && !linalg.Finite(e) {
-		return fail(ErrUnstable, "over a delay of %d steps the plant's state grows past all bounds; shorten the delay", d.Delay)
+		return fail(ErrUnstable, "over a delay of %d steps the plant's state grows past all bounds; shorten the delay",
+			d.Delay)
 	}
 	closed := d.ClosedLoop(d.Gain)
 	if !d.needsStableGain() {
 		closed.Zero() // nothing disturbs the plant, so Z is {0} for any gain
 	}
-	// The heavy weight of a setpoint can magnify Z's excess a few hundred times, so there no ε in the user's units will do.
+	// The heavy weight of a setpoint can magnify Z's excess a few hundred times,
+	// so there no ε in the user's units will do.
 	var err error
 	if d.Z, err = d.minimalSet(closed, e, w, accuracy, !d.Tracking); err != nil {
 		return fmt.Errorf("the tube Z: %w", err)

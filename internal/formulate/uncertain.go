@@ -78,8 +78,8 @@ func (s *Spec) signalLimits(soft bool) (geom.Polyhedron, error) {
 	var rows ocp.Halfspaces
 	for _, l := range s.Limits {
 		counts := l.Set != RateSet && linalg.IsZero(l.Disturbance) && (soft || !l.IsSoft())
-		if counts && l.Offset < remoteLimit*floats.Norm(l.Normal, 2) {
-			rows.Append(slices.Concat(l.State, l.Input), l.Offset)
+		if counts && l.Room < remoteLimit*floats.Norm(l.Normal, 2) {
+			rows.Append(slices.Concat(l.State, l.Input), l.Room)
 		}
 	}
 	return rows.Set(n + m)
@@ -238,7 +238,8 @@ func (d *Design) ownColumns(generators int) (rows ocp.Halfspaces, columns [][]fl
 	return rows, columns, err
 }
 
-// coverRounding is the share of a state's terms by which a step may miss the cover: the rounding of sampling and of a step.
+// coverRounding is the share of a state's terms by which a step may miss the cover:
+// the rounding of sampling and of a step.
 const coverRounding = 1e-11
 
 // deviation returns an absolute (x, u) less the origin.

@@ -24,8 +24,8 @@ type Model struct {
 	// A and B are in discrete time.
 	A, B  *mat.Dense
 	Delay int
-	// If Ts is not zero, the stated matrices and the Drift are in continuous time, and are sampled with a zero-order hold.
-	// StatedBd and Drift may be nil.
+	// If Ts is not zero, the stated matrices and the Drift are in continuous time,
+	// and are sampled with a zero-order hold. StatedBd and Drift may be nil.
 	Ts                         float64
 	StatedA, StatedB, StatedBd mat.Matrix
 	Drift                      []float64
@@ -52,7 +52,8 @@ type Plant struct {
 	StateLabels, InputLabels, DisturbanceLabels []string
 }
 
-// residual returns what the model leaves of a step. Taking deviations first keeps the digits of a large operating point.
+// residual returns what the model leaves of a step.
+// Taking deviations first keeps the digits of a large operating point.
 func (p Plant) residual(step transition) []float64 {
 	next := linalg.Apply(p.A, linalg.Minus(step.x, p.Steady.X))
 	floats.Add(next, linalg.Apply(p.B, linalg.Minus(step.u, p.Steady.U)))

@@ -19,7 +19,8 @@ const (
 	withinRange = 1e-9
 )
 
-// Limits are sets of the deviations of (x, u, d) from the plant's steady state. They have a d only if the plant has a Bd.
+// Limits are sets of the deviations of (x, u, d) from the plant's steady state.
+// They have a d only if the plant has a Bd.
 type Limits struct {
 	// Hard is what the guarantee keeps, and All is the part of it that keeps the soft limits too.
 	Hard, All geom.Polyhedron

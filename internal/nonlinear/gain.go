@@ -13,7 +13,8 @@ import (
 )
 
 const (
-	// The loop should need at most the first share of its box and limits, which leaves room to plan. The second will do.
+	// The loop should need at most the first share of its box and limits, which leaves room to plan.
+	// The second will do.
 	comfortableShare = 0.8
 	utmostShare      = 0.97
 	// costShare is the share of the stage cost in the weights for a gain that is optimal for none.
@@ -101,7 +102,14 @@ func (s *terminalSearch) best(candidates []candidate, share float64) (*Terminal,
 		return nil, err
 	}
 	reserve := chosen.response.own[s.n+s.m:]
-	return &Terminal{Steady: s.steady, Gain: chosen.gain, Rows: rows, Jacobian: s.jacobian, tuning: chosen.tuning, reserve: reserve}, nil
+	return &Terminal{
+		Steady:   s.steady,
+		Gain:     chosen.gain,
+		Rows:     rows,
+		Jacobian: s.jacobian,
+		tuning:   chosen.tuning,
+		reserve:  reserve,
+	}, nil
 }
 
 // otherGains returns LQR gains for weights that follow the scales, and the gain whose tube takes least of the limits.
@@ -152,7 +160,10 @@ func (s *terminalSearch) leastTubeGain(start *mat.Dense) *mat.Dense {
 		if r.room(s.steady) <= 0 {
 			return nil
 		}
-		problem.Rows = append(problem.Rows, tune.Row{State: r.normal[:s.states], Input: r.normal[s.states:], Limit: r.room(s.steady)})
+		problem.Rows = append(
+			problem.Rows,
+			tune.Row{State: r.normal[:s.states], Input: r.normal[s.states:], Limit: r.room(s.steady)},
+		)
 	}
 	result, err := tune.Search(problem, start, tune.Quick)
 	if err != nil {

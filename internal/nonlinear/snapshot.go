@@ -24,7 +24,8 @@ func (p *Planner) Write(w *store.Writer) {
 	}
 	w.Int(p.age)
 	p.proved.write(w)
-	same := p.guess.proved() && p.guess.terminal == p.proved.terminal && slices.Equal(p.guess.stages, p.proved.stages) &&
+	same := p.guess.proved() && p.guess.terminal == p.proved.terminal &&
+		slices.Equal(p.guess.stages, p.proved.stages) &&
 		slices.Equal(p.guess.gains, p.proved.gains)
 	w.Bool(same)
 	if !same {

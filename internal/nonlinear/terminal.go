@@ -89,7 +89,11 @@ func (d *Design) newTerminal(steady []float64) (*Terminal, error) {
 	if !s.stepper.Linearise(d.Plant.Nominal(point), accurate*d.Sampling.Substeps) {
 		return nil, fmt.Errorf("the dynamics have no slope at %s", d.Plant.Describe(point))
 	}
-	s.model = dynamics.Linear{Point: point, Next: point[:d.n], Jacobian: linalg.Copy(s.stepper.Jacobian.Slice(0, d.n, 0, len(point)))}
+	s.model = dynamics.Linear{
+		Point:    point,
+		Next:     point[:d.n],
+		Jacobian: linalg.Copy(s.stepper.Jacobian.Slice(0, d.n, 0, len(point))),
+	}
 	s.jacobian = mat.NewDense(d.states, d.stage, nil)
 	d.liftJacobian(s.jacobian, s.model.Jacobian)
 	s.a = linalg.Copy(s.jacobian.Slice(0, d.states, 0, d.states))

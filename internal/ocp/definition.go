@@ -40,7 +40,8 @@ type Definition struct {
 	P, LQR     *mat.Dense
 	Stationary bool
 
-	// Limits are rows on (q, v). Unless Offsets is nil, Offsets[k] replaces theirs at stage k, and the last go on for ever.
+	// Limits are rows on (q, v).
+	// Unless Offsets is nil, Offsets[k] replaces theirs at stage k, and the last go on for ever.
 	Limits  Halfspaces
 	Offsets [][]float64
 	// Terminal has rows on (q̃_N, θ).

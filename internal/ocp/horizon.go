@@ -117,7 +117,8 @@ func (h *Horizon) FreeMoves() int {
 	return min(h.Model.FreeMoves, h.Stages)
 }
 
-// fixedGains returns a stage past the control horizon, given the next cost to go. With S⁻¹ = 0, no sweep moves its input.
+// fixedGains returns a stage past the control horizon, given the next cost to go.
+// With S⁻¹ = 0, no sweep moves its input.
 func (model *Model) fixedGains(next *mat.Dense) Gains {
 	var onState mat.Dense // (q̃, ṽ) from q̃
 	onState.Stack(linalg.Identity(model.States), model.FixedGain)
@@ -132,7 +133,8 @@ func (model *Model) fixedGains(next *mat.Dense) Gains {
 	})
 }
 
-var errRecursion = fmt.Errorf("%w: the Riccati recursion from P broke down, as some input costs nothing at an early stage. "+
+var errRecursion = fmt.Errorf("%w: the Riccati recursion from P broke down, as some input costs nothing at an "+
+	"early stage. "+
 	"Give R a weight above zero, or use a P nearer the Riccati solution", ErrNumerical)
 
 // Plain returns the horizon without its caches, to test those against.

@@ -98,7 +98,8 @@ func (qp *QP) Advance(y []float64, k int) {
 }
 
 // Continue writes p out to the horizon, with the terminal law.
-// That is the LQR law or, if the Model is Updated and not Invariant, what is optimal for the last stages without limits.
+// That is the LQR law or, if the Model is Updated and not Invariant,
+// what is optimal for the last stages without limits.
 func (qp *QP) Continue(p *Plan) {
 	v := qp.vectors
 	if !v.updated {

@@ -196,7 +196,8 @@ func (s *planarRows) rollOut(y, c []float64, level float64) (k int, outside uint
 		if len(y) < 3 || k >= len(c) && q0*(s.g00*q0+s.g01*q1)+s.g11*q1*q1 <= level {
 			return k, outside
 		}
-		if v < s.lower[2] || v > s.upper[2] || q1 < s.lower[1] || q1 > s.upper[1] || q0 < s.lower[0] || q0 > s.upper[0] {
+		if v < s.lower[2] || v > s.upper[2] || q1 < s.lower[1] || q1 > s.upper[1] || q0 < s.lower[0] ||
+			q0 > s.upper[0] {
 			outside |= 1 << min(uint(k), lastBit)
 		}
 		q0, q1 = (s.B0*offset+s.A00*q0)+s.A01*q1, (s.B1*offset+s.A10*q0)+s.A11*q1
@@ -204,7 +205,13 @@ func (s *planarRows) rollOut(y, c []float64, level float64) (k int, outside uint
 }
 
 // mostViolated looks in the stages y, from number first on, for a row that is violated more than worst.
-func mostViolated(rows []planarRow, y []float64, first int, worst activeset.Row, violation float64) (activeset.Row, float64) {
+func mostViolated(
+	rows []planarRow,
+	y []float64,
+	first int,
+	worst activeset.Row,
+	violation float64,
+) (activeset.Row, float64) {
 	for k := int32(first); len(y) >= 3; k, y = k+1, y[3:] {
 		q0, q1, v := y[0], y[1], y[2]
 		for i := range rows {

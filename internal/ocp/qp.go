@@ -200,7 +200,8 @@ func (qp *QP) TakeActiveSet(s *Solution) {
 }
 
 // Costates sets lambda to (0, λ₁, …, λ_N), the multipliers of the dynamics in (7) that go with the flat plan y
-// and the multipliers of its active rows: λₖ = −2(Pₖqₖ + pₖ). It is for a Model that is not Updated, and overwrites the last point.
+// and the multipliers of its active rows: λₖ = −2(Pₖqₖ + pₖ).
+// It is for a Model that is not Updated, and overwrites the last point.
 func (qp *QP) Costates(lambda, y []float64, active []activeset.Row, multipliers []float64) {
 	h, p := qp.h, qp.rows
 	n, d := h.Model.States, h.Model.Stage

@@ -124,7 +124,11 @@ func squaredDistance(a, b []float64) (sum float64) {
 	return sum
 }
 
-func (p *rows) Products(r activeset.Row, working []activeset.Row, products, start []float64) (norm, bound, softness float64) {
+func (p *rows) Products(
+	r activeset.Row,
+	working []activeset.Row,
+	products, start []float64,
+) (norm, bound, softness float64) {
 	h, t := p.h, &p.h.gram
 	i := h.number(r)
 	if i >= t.size {
@@ -150,7 +154,11 @@ func (p *rows) Products(r activeset.Row, working []activeset.Row, products, star
 	return column[i], bound - kernel.Dot(p.center, t.gradients[i*len(p.center):]), p.vectors.softnessOf(r)
 }
 
-func (p *rows) productsBySweep(r activeset.Row, working []activeset.Row, products, start []float64) (norm, bound, softness float64) {
+func (p *rows) productsBySweep(
+	r activeset.Row,
+	working []activeset.Row,
+	products, start []float64,
+) (norm, bound, softness float64) {
 	norm = p.sweep.products(r, working, products, start)
 	return norm, p.vectors.room(r) - kernel.Dot(p.center, p.sweep.gradient), p.vectors.softnessOf(r)
 }

@@ -26,7 +26,8 @@ type Start struct {
 	Regularised bool
 }
 
-var errIndefiniteStart = fmt.Errorf("%w: the cost to go is too ill-conditioned to factor; bring the weights closer in size", ErrNumerical)
+var errIndefiniteStart = fmt.Errorf("%w: the cost to go is too ill-conditioned to factor; "+
+	"bring the weights closer in size", ErrNumerical)
 
 func (h *Horizon) newStart() (Start, error) {
 	model := h.Model
@@ -111,7 +112,8 @@ func (model *Model) regularised(first *Gains) (weight *mat.Dense, changed bool) 
 	return linalg.Sum(first.P, added), true
 }
 
-// naturalWeights returns, for each state, its own entry of P₀ or what it costs the inputs to move it, whichever is more.
+// naturalWeights returns, for each state,
+// its own entry of P₀ or what it costs the inputs to move it, whichever is more.
 func (model *Model) naturalWeights(first *Gains) []float64 {
 	closed := linalg.Sum(model.A, linalg.Product(model.B, model.LQR))
 	gramian := linalg.Lyapunov(closed.T(), linalg.Product(model.B, first.SInverse, model.B.T()))

@@ -5,8 +5,9 @@ import (
 	"github.com/tubempc/tubempc/internal/kernel"
 )
 
-// In the variables z = (w, S₀^½c₀, S₁^½c₁, …), with ṽₖ = Kₖq̃ₖ + cₖ and the w of Start, the cost is |z|² plus a constant.
-// A product with the rows' transpose is then the backward half of a Riccati sweep, and one with the rows the forward half.
+// In the variables z = (w, S₀^½c₀, S₁^½c₁, …), with ṽₖ = Kₖq̃ₖ + cₖ and the w of Start, the cost is |z|² plus a
+// constant. A product with the rows' transpose is then the backward half of a Riccati sweep, and one with the rows the
+// forward half.
 
 // Backward is the first half of minimising J(y) + 2g'y subject to the dynamics,
 // where g is zero after stage last. It leaves in the state part of g the pₖ of the
@@ -37,7 +38,11 @@ func (h *Horizon) Forward(y, c []float64, k, last int) {
 }
 
 // backwardRows runs the backward sweep for g = Σ λᵢ·rowᵢ, and sets gradient to the part of that sum on (q̃₀, θ).
-func (h *Horizon) backwardRows(g, c, gradient []float64, rows []activeset.Row, lambda []float64) (last int, cost float64) {
+func (h *Horizon) backwardRows(
+	g, c, gradient []float64,
+	rows []activeset.Row,
+	lambda []float64,
+) (last int, cost float64) {
 	n, d := h.Model.States, h.Model.Stage
 	last = lastStage(rows)
 	clear(g[:(max(last, 0)+1)*d])

@@ -88,7 +88,8 @@ func (s *tableSolver) readAllLimits(v *vectors) {
 
 // SolveFromTable solves for x from the active set of s, moved one stage on. If it reports true, s is the new solution,
 // of which only the first stage is written out.
-// Otherwise s is the old one, complete, and the QP is stated for x and ready to Solve from the rows that the table came to.
+// Otherwise s is the old one, complete,
+// and the QP is stated for x and ready to Solve from the rows that the table came to.
 func (qp *QP) SolveFromTable(x []float64, s *Solution, budget int) (changes int, ok bool) {
 	t := qp.table
 	if t.revision != qp.vectors.revision {

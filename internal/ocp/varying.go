@@ -20,7 +20,8 @@ type factoriser struct {
 // It has none of the caches. The model must be Updated, and have q₀ = x and no θ.
 func NewVaryingQP(model *Model, stages int) (*QP, error) {
 	if model.FreeStart || model.Thetas > 0 || !model.Updated {
-		return nil, fmt.Errorf("%w: matrices can vary by stage only for an updated model with q₀ = x and no θ", ErrInvalid)
+		return nil, fmt.Errorf("%w: matrices can vary by stage only for an updated model with q₀ = x and no θ",
+			ErrInvalid)
 	}
 	h, err := model.plainHorizon(stages)
 	if err != nil {
@@ -29,7 +30,9 @@ func NewVaryingQP(model *Model, stages int) (*QP, error) {
 	f := &factoriser{recursion: riccati.NewRecursion(model.States, model.Inputs)}
 	for k, shared := range h.Gains {
 		own := model.newGains(riccati.Stage{
-			P: linalg.Copy(shared.P), K: linalg.Copy(shared.K), S: linalg.Copy(shared.S), SInverse: linalg.Copy(shared.SInverse),
+			P: linalg.Copy(
+				shared.P,
+			), K: linalg.Copy(shared.K), S: linalg.Copy(shared.S), SInverse: linalg.Copy(shared.SInverse),
 		})
 		own.Matrices = model.Matrices.clone()
 		h.Gains[k] = &own
@@ -42,7 +45,12 @@ func NewVaryingQP(model *Model, stages int) (*QP, error) {
 }
 
 func (m *Matrices) clone() *Matrices {
-	c := &Matrices{Dynamics: m.Dynamics.Clone(), DynamicsT: m.DynamicsT.Clone(), Weight: m.Weight.Clone(), StageRows: m.StageRows}
+	c := &Matrices{
+		Dynamics:  m.Dynamics.Clone(),
+		DynamicsT: m.DynamicsT.Clone(),
+		Weight:    m.Weight.Clone(),
+		StageRows: m.StageRows,
+	}
 	c.StageRows.Rows = linalg.CloneRows(m.StageRows.Rows)
 	c.StageRows.Matrix = m.StageRows.Matrix.Clone()
 	c.StageRows.OnState = slices.Clone(m.StageRows.OnState)

@@ -56,11 +56,13 @@ func (r *reader) number(name string, v value, rule entryRule) float64 {
 			return math.NaN()
 		}
 		if !rule.null {
-			r.fail(v.line, "%s has a null where it needs a number (MATLAB writes NaN and Inf as null, unless jsonencode gets 'ConvertInfAndNaN', false)", name)
+			r.fail(v.line, "%s has a null where it needs a number (MATLAB writes NaN and Inf as null, "+
+				"unless jsonencode gets 'ConvertInfAndNaN', false)", name)
 		}
 		return rule.infinity
 	default:
-		r.fail(v.line, "%s has %v where it needs a number; a matrix is a list of rows, and a row is a list of numbers", name, v.kind)
+		r.fail(v.line, "%s has %v where it needs a number; a matrix is a list of rows, and a row is a list of numbers",
+			name, v.kind)
 	}
 	switch {
 	case math.IsNaN(x) && !rule.nan:
@@ -92,7 +94,8 @@ func (r *reader) array(name string, v value, rule entryRule) array {
 		case len(row.items) == 0:
 			r.fail(row.line, "row %d of %s is empty; give all rows their numbers", i+1, name)
 		case len(row.items) != len(rows[0].items):
-			r.fail(row.line, "the rows of %s differ in length: row 1 has %d and row %d has %d; look for a missing entry or a decimal comma",
+			r.fail(row.line, "the rows of %s differ in length: row 1 has %d and row %d has %d; "+
+				"look for a missing entry or a decimal comma",
 				name, len(rows[0].items), i+1, len(row.items))
 		}
 		numbers := make([]float64, len(row.items))
@@ -119,13 +122,19 @@ func (r *reader) literal(name string, v value) value {
 	body, closed := strings.CutSuffix(text[1:], "]")
 	matrix := value{kind: listKind, line: v.line}
 	if !closed || strings.ContainsAny(body, "[]") {
-		r.fail(v.line, `%s in %s is not a MATLAB matrix such as "[1 1; 0 1]"; a list of rows needs no quotes`, textfile.Quote(v.text), name)
+		r.fail(
+			v.line,
+			`%s in %s is not a MATLAB matrix such as "[1 1; 0 1]"; a list of rows needs no quotes`,
+			textfile.Quote(v.text),
+			name,
+		)
 		return matrix
 	}
 	for line := range strings.FieldsFuncSeq(body, func(c rune) bool { return c == ';' || c == '\n' }) {
 		switch {
 		case commaInDigits.MatchString(line) && spaceInNumbers.MatchString(line):
-			r.fail(v.line, "%s in %s has both commas and spaces between digits; %s", textfile.Quote(line), name, decimalComma)
+			r.fail(v.line, "%s in %s has both commas and spaces between digits; %s",
+				textfile.Quote(line), name, decimalComma)
 		case missingEntry.MatchString(line):
 			r.fail(v.line, "%s in %s has a comma with no number before it", textfile.Quote(line), name)
 		}
@@ -207,7 +216,15 @@ func (r *reader) matrix(name string, v value, rows, columns size) [][]float64 {
 	case fits(rows, len(m[0])) && fits(columns, len(m)):
 		cure = "; it may be transposed"
 	}
-	r.fail(v.line, "%s is %d×%d (rows × columns) but needs %s%s", name, len(m), len(m[0]), strings.Join(needs, " and "), cure)
+	r.fail(
+		v.line,
+		"%s is %d×%d (rows × columns) but needs %s%s",
+		name,
+		len(m),
+		len(m[0]),
+		strings.Join(needs, " and "),
+		cure,
+	)
 	return nil
 }
 
@@ -259,7 +276,8 @@ func (r *reader) vector(name string, v value, want size, rule entryRule) []float
 	switch {
 	case r.err != nil:
 	case len(a.rows) > 1 && len(a.rows[0]) > 1:
-		r.fail(v.line, "%s has %d rows and %d columns, but must be one row or one column", name, len(a.rows), len(a.rows[0]))
+		r.fail(v.line, "%s has %d rows and %d columns, but must be one row or one column",
+			name, len(a.rows), len(a.rows[0]))
 	case want.length > 0 && len(entries) != want.length:
 		r.fail(v.line, "%s has %s but needs %d (%s)", name, count(len(entries), "number"), want.length, want.per)
 	default:

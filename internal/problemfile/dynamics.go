@@ -28,7 +28,8 @@ func (r *reader) nonlinearPlant(f *File, at members) (n sizes) {
 	f.Dynamics = r.labels("dynamics", at["dynamics"], n.states)
 	n.inputs = size{textCount(at["inputNames"]), "one per input, as in inputNames"}
 	if !at.has("inputNames") {
-		n.inputs = size{max(len(r.weight("R", at["R"], size{})), 1), "one per input, as in the rows of R, unless inputNames is given"}
+		n.inputs = size{max(len(r.weight("R", at["R"], size{})), 1), "one per input, as in the rows of R, " +
+			"unless inputNames is given"}
 	}
 	f.Parameters = r.parameters(at["parameters"])
 	f.Guess = r.matrix("guess", at["guess"], size{}, n.inputs)
@@ -49,7 +50,10 @@ func (r *reader) refuseWithoutDynamics(at members) {
 		}
 	}
 	if isWord(at["tube"], "proved") {
-		r.fail(at["tube"].line, `the tube "proved" is for a plant that is given by dynamics; choose "rigid" or "growing"`)
+		r.fail(
+			at["tube"].line,
+			`the tube "proved" is for a plant that is given by dynamics; choose "rigid" or "growing"`,
+		)
 	}
 }
 

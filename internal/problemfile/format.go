@@ -274,7 +274,11 @@ func transferText(rows [][]transfer.Function) string {
 	if len(rows) == 0 {
 		return ""
 	}
-	return fit("[", each(rows, func(row []transfer.Function) string { return fit("[", each(row, functionText), "]") }), "]")
+	return fit(
+		"[",
+		each(rows, func(row []transfer.Function) string { return fit("[", each(row, functionText), "]") }),
+		"]",
+	)
 }
 
 func functionText(f transfer.Function) string {

@@ -18,10 +18,50 @@ type schema struct {
 }
 
 var (
-	version1Keys = []string{"version", "name", "description", "source", "A", "B", "E", "Ts", "Q", "R", "K", "P", "X", "U", "W",
-		"N", "x0", "epsilon", "stateNames", "stateUnits", "inputNames", "inputUnits"}
-	version2Keys = []string{"C", "D", "S", "Y", "XU", "dU", "dR", "u0", "delay", "terminal", "tube", "setpoint", "setpointWeight",
-		"V", "Cm", "L", "outputNames", "outputUnits"}
+	version1Keys = []string{
+		"version",
+		"name",
+		"description",
+		"source",
+		"A",
+		"B",
+		"E",
+		"Ts",
+		"Q",
+		"R",
+		"K",
+		"P",
+		"X",
+		"U",
+		"W",
+		"N",
+		"x0",
+		"epsilon",
+		"stateNames",
+		"stateUnits",
+		"inputNames",
+		"inputUnits",
+	}
+	version2Keys = []string{
+		"C",
+		"D",
+		"S",
+		"Y",
+		"XU",
+		"dU",
+		"dR",
+		"u0",
+		"delay",
+		"terminal",
+		"tube",
+		"setpoint",
+		"setpointWeight",
+		"V",
+		"Cm",
+		"L",
+		"outputNames",
+		"outputUnits",
+	}
 	version3Keys = []string{"operatingPoint", "drift", "Bw", "transfer", "timeUnit", "outputWeight", "controlHorizon",
 		"Bd", "Dd", "measuredDisturbance", "disturbanceNames", "disturbanceUnits", "preview", "scenario",
 		"dynamics", "parameters", "guess", "uncertain", "models"}
@@ -62,7 +102,8 @@ var (
 			"x0":             "start xinit xo initialstate",
 			"u0":             "uinit uo uprev ulast initialinput",
 
-			"operatingPoint":      "op nominal equilibrium trim steadystate linearizationpoint xop uop yop dop xss uss xeq ueq",
+			"operatingPoint": "op nominal equilibrium trim steadystate linearizationpoint xop uop yop dop xss " +
+				"uss xeq ueq",
 			"drift":               "affine affineterm bias gravity",
 			"transfer":            "tf transferfunction transferfunctions num den",
 			"timeUnit":            "tunit tsunit",
@@ -84,8 +125,12 @@ var (
 	}
 	operatingPointSchema = schema{
 		keys: []string{"x", "u", "y", "d"},
-		synonyms: map[string]string{"x": "x0 xop state states", "u": "u0 uop input inputs", "y": "y0 yop output outputs",
-			"d": "d0 dop disturbance disturbances"},
+		synonyms: map[string]string{
+			"x": "x0 xop state states",
+			"u": "u0 uop input inputs",
+			"y": "y0 yop output outputs",
+			"d": "d0 dop disturbance disturbances",
+		},
 	}
 	functionSchema = schema{
 		keys: []string{"num", "den", "delay"},
@@ -125,7 +170,14 @@ func (r *reader) members(where string, object value, s schema) members {
 			if meant := s.suggest(fold(v.key)); meant != "" {
 				cure = fmt.Sprintf("; did you mean %q? ", meant)
 			}
-			r.fail(v.line, "unknown key %s%s%sThe keys are %s", textfile.Quote(v.key), where, cure, strings.Join(s.keys, ", "))
+			r.fail(
+				v.line,
+				"unknown key %s%s%sThe keys are %s",
+				textfile.Quote(v.key),
+				where,
+				cure,
+				strings.Join(s.keys, ", "),
+			)
 			break
 		}
 		if first, twice := found[key]; twice {
@@ -133,7 +185,8 @@ func (r *reader) members(where string, object value, s schema) members {
 			if other := s.synonym(fold(key)); other != "" && v.key != first.key {
 				cure = fmt.Sprintf("letter case does not count, so keep one, or rename one to %q", other)
 			}
-			r.fail(v.line, "duplicate key %s%s: line %d already has %s; %s", textfile.Quote(v.key), where, first.line, textfile.Quote(first.key), cure)
+			r.fail(v.line, "duplicate key %s%s: line %d already has %s; %s",
+				textfile.Quote(v.key), where, first.line, textfile.Quote(first.key), cure)
 			break
 		}
 		found[key] = v

@@ -17,7 +17,8 @@ type reader struct {
 // Parse reads a problem file. Its errors wrap ErrSyntax or ErrLimit.
 func Parse(data []byte) (File, error) {
 	if len(data) > MaxBytes {
-		return File{}, fmt.Errorf("%w: it is larger than %d MiB; check that it is the file you meant", ErrLimit, MaxBytes>>20)
+		return File{}, fmt.Errorf("%w: it is larger than %d MiB; check that it is the file you meant",
+			ErrLimit, MaxBytes>>20)
 	}
 	text, err := textfile.Decode(data)
 	if err != nil {
@@ -98,7 +99,8 @@ func (n sizes) planned(at members) size {
 
 func (r *reader) costs(f *File, at members, n sizes, line int) {
 	if !at.has("Q", "outputWeight") {
-		r.fail(max(at["Q"].line, line), "the matrix Q is missing; weigh the states with Q, or the outputs with outputWeight")
+		r.fail(max(at["Q"].line, line), "the matrix Q is missing; weigh the states with Q, "+
+			"or the outputs with outputWeight")
 	}
 	if !at.has("R", "dR", "outputWeight") {
 		r.fail(max(at["R"].line, line), "the matrix R is missing; weigh the inputs with R, or their changes with dR")
@@ -118,7 +120,11 @@ func (r *reader) costs(f *File, at members, n sizes, line int) {
 	case isWord(at["P"], "stage"):
 		f.StageP = true
 	case at["P"].kind == textKind && at["P"].bare() && notNumber != nil:
-		r.fail(at["P"].line, `P is %s but must be a matrix or "stage"; leave it out for the Riccati solution`, at["P"].describe())
+		r.fail(
+			at["P"].line,
+			`P is %s but must be a matrix or "stage"; leave it out for the Riccati solution`,
+			at["P"].describe(),
+		)
 	default:
 		weighed := r.either(n.states, n.planned(at), func(r *reader, s size) { r.weight("P", at["P"], s) })
 		f.P = r.weight("P", at["P"], weighed)
@@ -138,8 +144,12 @@ func (r *reader) limits(f *File, at members, n sizes) {
 	case isWord(terminal, "none"):
 		f.NoTerminal = true
 	case terminal.kind != objectKind && !terminal.empty():
-		r.fail(terminal.line, `terminal is %s but must be "none" or a set, %s; leave it out for the maximal invariant set`,
-			terminal.describe(), setForms)
+		r.fail(
+			terminal.line,
+			`terminal is %s but must be "none" or a set, %s; leave it out for the maximal invariant set`,
+			terminal.describe(),
+			setForms,
+		)
 	default:
 		f.Terminal = r.set("terminal", terminal, n.planned(at))
 	}
@@ -236,7 +246,8 @@ func (r *reader) setpoints(v value, outputs size) []Setpoint {
 			Value: r.vector("the value in "+name, at["value"], outputs, finiteOrNaN),
 		}
 		if i > 0 && next.Step <= list[i-1].Step {
-			r.fail(entry.line, "%s is at step %d, and the one before it at step %d; list them in rising order, each step once", name, next.Step, list[i-1].Step)
+			r.fail(entry.line, "%s is at step %d, and the one before it at step %d; "+
+				"list them in rising order, each step once", name, next.Step, list[i-1].Step)
 		}
 		if r.err != nil {
 			return nil
@@ -254,9 +265,11 @@ func (r *reader) checkVersion(root value) {
 	switch v, found := r.scalar("version", root.items[i]); {
 	case !found:
 	case v > version:
-		r.fail(root.items[i].line, "its format is version %g, newer than the version %d that this release reads; update tubempc", v, version)
+		r.fail(root.items[i].line, "its format is version %g, newer than the version %d that this release reads; "+
+			"update tubempc", v, version)
 	case v < 1 || v != math.Trunc(v):
-		r.fail(root.items[i].line, "version is %g, but it names the file format and must be 1 to %d; it may be left out", v, version)
+		r.fail(root.items[i].line, "version is %g, but it names the file format and must be 1 to %d; "+
+			"it may be left out", v, version)
 	}
 }
 

@@ -10,11 +10,13 @@ import (
 // stateSpacePlant reads the matrices of the plant and of its observer.
 func (r *reader) stateSpacePlant(f *File, at members, line int) (n sizes) {
 	if !at.has("B") && at.has("Bd") {
-		r.fail(at["Bd"].line, "the matrix B is missing; Bd is for measured disturbances, and a discrete-time B is B too")
+		r.fail(at["Bd"].line, "the matrix B is missing; Bd is for measured disturbances, "+
+			"and a discrete-time B is B too")
 	}
 	for _, key := range []string{"A", "B"} {
 		if !at.has(key) {
-			r.fail(max(at[key].line, line), "the matrix %s is missing; a problem needs A and B, transfer or dynamics", key)
+			r.fail(max(at[key].line, line), "the matrix %s is missing; a problem needs A and B, transfer or dynamics",
+				key)
 		}
 	}
 	f.A = r.matrix("A", at["A"], size{}, size{})
@@ -102,7 +104,8 @@ func (r *reader) transferPlant(f *File, at members) sizes {
 		r.fail(at["terminal"].line, conflict, "a terminal set", `write "terminal": "none", or leave it out`)
 	}
 	if !at.has("outputWeight") {
-		r.fail(at["transfer"].line, "transfer needs an outputWeight, the cost of the outputs' distance from the setpoint")
+		r.fail(at["transfer"].line, "transfer needs an outputWeight, the cost of the outputs' distance from the "+
+			"setpoint")
 	}
 	if !at.has("Ts") {
 		r.fail(at["transfer"].line, "transfer needs Ts, the sampling period in the time unit of its functions")

@@ -6,7 +6,8 @@ import (
 	"github.com/tubempc/tubempc/internal/textfile"
 )
 
-const needsBd = "is for measured disturbances, and there are none; give Bd or Dd, which say how they act, or with dynamics disturbanceNames"
+const needsBd = "is for measured disturbances, and there are none; give Bd or Dd, which say how they act, " +
+	"or with dynamics disturbanceNames"
 
 // measuredDisturbances reads Bd, Dd and the bounds on d, and returns the size of d.
 func (r *reader) measuredDisturbances(f *File, at members, n sizes) (measured size) {

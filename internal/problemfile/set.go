@@ -94,7 +94,10 @@ func (r *reader) bounds(name string, at members, dimension size) (lower, upper [
 
 func (r *reader) hull(name string, at members, dimension size) *Set {
 	one := size{1, "for all facets; to give each its own, state the set by normals and offsets"}
-	return &Set{Vertices: r.matrix(name+".vertices", at["vertices"], size{}, dimension), Soft: r.soft(name, at["soft"], one)}
+	return &Set{
+		Vertices: r.matrix(name+".vertices", at["vertices"], size{}, dimension),
+		Soft:     r.soft(name, at["soft"], one),
+	}
 }
 
 func (r *reader) halfspaces(name string, line int, at members, dimension size) *Set {
@@ -133,7 +136,8 @@ func (r *reader) soft(name string, v value, limits size) []float64 {
 	name += ".soft"
 	switch {
 	case v.kind == booleanKind:
-		r.fail(v.line, "%s is true or false, but must be a weight such as 1000: passing a limit costs weight × excess²", name)
+		r.fail(v.line, "%s is true or false, but must be a weight such as 1000: passing a limit costs weight × excess²",
+			name)
 	case v.bare():
 		limits.length = 1
 	}

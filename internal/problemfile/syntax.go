@@ -211,7 +211,8 @@ func (s *scanner) bare() (kind, float64) {
 	case word == "false" || word == "False":
 		return booleanKind, 0
 	case errors.Is(err, textfile.ErrNotNumber):
-		s.fail(s.line, "%s%s %v; text goes in quotes, and expressions are not evaluated", textfile.Quote(word), s.within, err)
+		s.fail(s.line, "%s%s %v; text goes in quotes, and expressions are not evaluated",
+			textfile.Quote(word), s.within, err)
 	case err != nil:
 		s.fail(s.line, "%s%s %v", textfile.Quote(word), s.within, err)
 	case len(word) > 1 && word[0] == '0' && '0' <= word[1] && word[1] <= '9':
@@ -231,7 +232,11 @@ func (s *scanner) quoted() string {
 		case c == s.rest[0]:
 			var text string
 			if json.Unmarshal(append(strict, '"'), &text) != nil {
-				s.fail(s.line, `the text%s has a control character or a stray backslash; write a backslash as \\, and save the file as UTF-8`, s.within)
+				s.fail(
+					s.line,
+					`the text%s has a control character or a stray backslash; write a backslash as \\, and save the file as UTF-8`,
+					s.within,
+				)
 			}
 			s.advance(i + 1)
 			return text

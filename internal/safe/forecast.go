@@ -9,7 +9,8 @@ import (
 
 // Forecast is what is known ahead at a step.
 type Forecast interface {
-	// Load gives a QP its target, affine terms, linear costs, bounds and Jump. recovering says that it is the QP of a Recovery.
+	// Load gives a QP its target, affine terms, linear costs, bounds and Jump.
+	// recovering says that it is the QP of a Recovery.
 	Load(qp *ocp.QP, recovering bool)
 }
 

@@ -14,9 +14,9 @@ import (
 	"github.com/tubempc/tubempc/internal/route"
 )
 
-// Recovery is the QP of a step that has no plan: the same one, with every limit soft but those on the input and its rate.
-// It plans from q₀ = x, so that v₀ is the input itself, and with those hard limits in full. Holding the last input
-// then always keeps them, and no search in Z adds to the work. It is immutable.
+// Recovery is the QP of a step that has no plan: the same one, with every limit soft but those on the input and its
+// rate. It plans from q₀ = x, so that v₀ is the input itself, and with those hard limits in full. Holding the last
+// input then always keeps them, and no search in Z adds to the work. It is immutable.
 type Recovery struct {
 	Horizon *ocp.Horizon
 	// Stage and Terminal have σ for each row, in the units of the Definition.
@@ -104,7 +104,8 @@ func (r *Recovery) lookPastTheHorizon(d ocp.Definition) error {
 	return r.factor(d, stages)
 }
 
-// toAnySteadyState returns the weight whose value at q is the least of (q − x_s)'·cost·(q − x_s) over the steady states.
+// toAnySteadyState returns the weight whose value at q is the least of (q − x_s)'·cost·(q − x_s) over the steady
+// states.
 func toAnySteadyState(cost, a, b *mat.Dense) *mat.Dense {
 	n, _ := b.Dims()
 	root, _ := linalg.SemidefiniteRoot(cost)

@@ -15,7 +15,8 @@ func (c *Controller) Report() route.Report {
 // Route is that of the Report, and takes no work.
 func (c *Controller) Route() route.Route { return c.report.Route }
 
-// Steady returns the steady state (x_s, u_s) of the last plan, or nil without θ. The slice is valid until the next call.
+// Steady returns the steady state (x_s, u_s) of the last plan, or nil without θ.
+// The slice is valid until the next call.
 func (c *Controller) Steady() []float64 {
 	if !c.started || c.h.Model.Thetas == 0 {
 		return nil

@@ -36,8 +36,8 @@ type Options struct {
 	Exact bool
 	// Recovery, unless nil, gives an input where no plan exists.
 	Recovery *Recovery
-	// Tolerant has a step with no plan follow the last one, if only the rounding of a float32 state speaks against that.
-	// With this or Recovery, the caller must saturate the input.
+	// Tolerant has a step with no plan follow the last one, if only the rounding of a float32 state speaks against
+	// that. With this or Recovery, the caller must saturate the input.
 	Tolerant bool
 }
 
@@ -263,8 +263,10 @@ func Explain(err error, x []float64, stages int) error {
 			"Start nearer the origin; a longer horizon helps only if the terminal set is what cannot be reached",
 			err, stages, slices.Clone(x))
 	case ocp.ErrNumerical:
-		return fmt.Errorf("%w: at x = %.6g rounding keeps the solver from proving a plan optimal, or that there is none. "+
-			"Start farther inside the limits, bring the weights closer in size, or sample more slowly", err, slices.Clone(x))
+		return fmt.Errorf("%w: at x = %.6g rounding keeps the solver from proving a plan optimal, "+
+			"or that there is none. "+
+			"Start farther inside the limits, bring the weights closer in size, or sample more slowly",
+			err, slices.Clone(x))
 	}
 	return err
 }

@@ -116,7 +116,7 @@ func TestWithinWEveryBudgetKeepsAPlanAndTheLimits(t *testing.T) {
 				lastCost = report.Cost
 				routes[report.Route]++
 				for i, value := range r.push(u, 1) {
-					if l := d.Limits[i]; value > l.Offset+tolerance && (step >= d.Delay || l.OnGivenInput()) {
+					if l := d.Limits[i]; value > l.Room+tolerance && (step >= d.Delay || l.OnGivenInput()) {
 						return fmt.Errorf("seed %d, step %d: %s is broken", seed, step, l.Text)
 					}
 				}
@@ -210,7 +210,7 @@ func TestRecoveryKeepsTheInputsLimitsAndEndsOnceAPlanExists(t *testing.T) {
 					return fmt.Errorf("seed %d, step %d: the route is %v (%v), and from scratch %v", seed, step, r.Route(), err, noPlan)
 				}
 				for i, value := range r.push(u, 1) {
-					if l := designed.Design.Limits[i]; l.OnGivenInput() && value > l.Offset+tolerance {
+					if l := designed.Design.Limits[i]; l.OnGivenInput() && value > l.Room+tolerance {
 						return fmt.Errorf("seed %d, step %d: %s is broken", seed, step, l.Text)
 					}
 				}

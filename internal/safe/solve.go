@@ -5,8 +5,8 @@ import (
 	"github.com/tubempc/tubempc/internal/route"
 )
 
-// solve solves the QP at x from the last active set. If the outcome is Solved, that is the new plan, with the given route.
-// Otherwise the last plan stays, and the QP has the solver's last point.
+// solve solves the QP at x from the last active set. If the outcome is Solved, that is the new plan,
+// with the given route. Otherwise the last plan stays, and the QP has the solver's last point.
 func (c *Controller) solve(x []float64, budget int, how route.Route) activeset.Result {
 	var changes int
 	switch {

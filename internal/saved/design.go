@@ -45,7 +45,7 @@ func (r *Record) offsetsOfVersion1(c *formulate.Computed, spec *formulate.Spec) 
 	}
 	for i, l := range spec.Limits {
 		if i < len(c.Offsets) {
-			c.Margins = append(c.Margins, l.Offset-c.Offsets[i])
+			c.Margins = append(c.Margins, l.Room-c.Offsets[i])
 		}
 	}
 }

@@ -12,7 +12,10 @@ var (
 	Problem    = Kind{"problem", []layout{problem1, slices.Concat(problem1, problem2)}}
 	Sets       = Kind{"tube sets", []layout{sets1, sets2}}
 	StageMap   = Kind{"stage map", []layout{each(part, "sets maps")}}
-	Controller = Kind{"controller", []layout{controller1, slices.Concat(controller1, each(whole, "recover offsetFree"))}}
+	Controller = Kind{
+		"controller",
+		[]layout{controller1, slices.Concat(controller1, each(whole, "recover offsetFree"))},
+	}
 )
 
 var (

@@ -160,14 +160,22 @@ func (r *Record) Floats(key string, v *[]float64) {
 
 // Bytes binds data that has a layout of its own.
 func (r *Record) Bytes(key string, v *[]byte) {
-	r.bind(key, len(*v) > 0, func(w *store.Writer) { w.Bytes(*v) }, func(s *store.Reader) { *v = slices.Clone(s.Bytes()) })
+	r.bind(
+		key,
+		len(*v) > 0,
+		func(w *store.Writer) { w.Bytes(*v) },
+		func(s *store.Reader) { *v = slices.Clone(s.Bytes()) },
+	)
 }
 
 // Dense binds a matrix, which may be nil.
 func (r *Record) Dense(key string, v **mat.Dense) {
 	r.bind(key, *v != nil, func(w *store.Writer) { w.Rows(linalg.Rows(*v)) }, func(s *store.Reader) {
 		rows := s.Rows()
-		ragged := slices.ContainsFunc(rows, func(row []float64) bool { return len(row) != len(rows[0]) || !linalg.AllFinite(row) })
+		ragged := slices.ContainsFunc(
+			rows,
+			func(row []float64) bool { return len(row) != len(rows[0]) || !linalg.AllFinite(row) },
+		)
 		if s.Require(!ragged, "a matrix is ragged") {
 			*v = linalg.FromRows(rows)
 		}

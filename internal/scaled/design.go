@@ -24,8 +24,8 @@ const (
 	// More would bias the plan, and less would cost the solver's factors as many digits.
 	boundWeight = 1e-4
 
-	// The tables go on until the state, and the rest of ΛΣ, have fallen to settledShare, but for at most maxTail stages.
-	// Their work grows with the square of that length, and maxTableWork keeps it to some seconds.
+	// The tables go on until the state, and the rest of ΛΣ, have fallen to settledShare, but for at most maxTail
+	// stages. Their work grows with the square of that length, and maxTableWork keeps it to some seconds.
 	settledShare = 1e-4
 	maxTail      = 1 << 14
 	maxTableWork = 4e9
@@ -64,7 +64,8 @@ type Design struct {
 	OnState []bool
 	// Price is the weight of each t² in the cost.
 	Price float64
-	// StepReach·(ψ, 1) bounds each entry of what one step can add to the planning state, with the rounding of a float32.
+	// StepReach·(ψ, 1) bounds each entry of what one step can add to the planning state,
+	// with the rounding of a float32.
 	StepReach [][]float64
 
 	signals, reach, gain kernel.Matrix
@@ -278,7 +279,8 @@ func (d *Design) setReach() {
 	}
 }
 
-// setPrice finds the limit that the inputs move most cheaply. One over a row's squared norm is the cost of moving it by 1.
+// setPrice finds the limit that the inputs move most cheaply.
+// One over a row's squared norm is the cost of moving it by 1.
 func (d *Design) setPrice() {
 	d.Price = 1
 	s := newSweep(d)

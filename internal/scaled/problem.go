@@ -128,7 +128,13 @@ func (s *sources) span(source int) (from, to int) {
 
 // support returns how far a source moves sign·signal, given the signal's response to each column.
 // Unless slope is nil, it adds weight times the derivative by each response to it.
-func (s *sources) support(source int, responses []float64, sign float64, slope []float64, weight float64) (sum float64) {
+func (s *sources) support(
+	source int,
+	responses []float64,
+	sign float64,
+	slope []float64,
+	weight float64,
+) (sum float64) {
 	from, to := s.span(source)
 	for i := from; i < to; i++ {
 		sum += math.Abs(responses[i])

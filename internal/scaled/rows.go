@@ -77,7 +77,11 @@ func (p *rows) room(r activeset.Row) float64 {
 	return -sign * constant
 }
 
-func (p *rows) Products(r activeset.Row, working []activeset.Row, products, _ []float64) (norm, bound, softness float64) {
+func (p *rows) Products(
+	r activeset.Row,
+	working []activeset.Row,
+	products, _ []float64,
+) (norm, bound, softness float64) {
 	if int(r.Index) < len(p.d.Total) {
 		softness = p.d.softnessAt(int(r.Stage), int(r.Index))
 	}

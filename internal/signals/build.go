@@ -39,7 +39,8 @@ type builder struct {
 // NewDiagram returns the diagram of a design.
 func NewDiagram(design *formulate.Design, options Options) (*Diagram, error) {
 	if options.OffsetFree && !design.Tracking {
-		return nil, fmt.Errorf("%.0wan offset is removed by moving the setpoint, and this problem has none. Give it one; zeros will do", ocp.ErrInvalid)
+		return nil, fmt.Errorf("%.0wan offset is removed by moving the setpoint, and this problem has none. "+
+			"Give it one; zeros will do", ocp.ErrInvalid)
 	}
 	b := &builder{design: design, Options: options}
 	b.n, b.m, _ = design.Dims()
@@ -95,7 +96,7 @@ func (b *builder) addInputs() {
 	b.history = Span{b.Used.At, b.n + b.UnderWay.Len}
 	for i, l := range d.Limits {
 		if l.OnGivenInput() && !l.IsSoft() {
-			b.Given.Append(slices.Concat(l.OnLastInput(), l.Input), l.Offset)
+			b.Given.Append(slices.Concat(l.OnLastInput(), l.Input), l.Room)
 			b.GivenLimits = append(b.GivenLimits, i)
 		}
 	}

@@ -98,7 +98,8 @@ func (d *Diagram) Observed() bool { return d.Innovations.Lower != nil }
 // FarthestSetpoint is the multiple of a limit past which a setpoint leaves the solver too few digits for that limit.
 const FarthestSetpoint = 1e10
 
-// LimitsPassed returns the most by which the steady state of a setpoint, less the origin, passes a limit, as a multiple of that limit.
+// LimitsPassed returns the most by which the steady state of a setpoint,
+// less the origin, passes a limit, as a multiple of that limit.
 func (d *Diagram) LimitsPassed(setpoint []float64) float64 {
 	return d.onSetpoint.Excess(setpoint, d.ones)
 }

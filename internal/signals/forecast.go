@@ -21,8 +21,8 @@ func (s *Signals) told(column int) []float64 {
 
 func (s *Signals) isTold(column int) bool { return s.vector[s.d.Preview.IsTold.At+column] != 0 }
 
-// after returns the value that a column has past one that was told last. The terminal set is built for the problem's own
-// bounds, so a looser one does not last.
+// after returns the value that a column has past one that was told last.
+// The terminal set is built for the problem's own bounds, so a looser one does not last.
 func (p *Preview) after(c *Column, last float64) float64 {
 	if c.Kind == Bound && !p.Design.NoTerminal && c.Side*last > c.Side*c.Fixed {
 		return c.Fixed
@@ -125,7 +125,7 @@ func (s *Signals) readForecast() {
 		}
 	}
 	for row, limit := range s.d.GivenLimits {
-		s.saturator.setOffset(row, p.Design.Limits[limit].Offset+s.boundMove(limit, 0))
+		s.saturator.setOffset(row, p.Design.Limits[limit].Room+s.boundMove(limit, 0))
 	}
 	copy(s.bounds.Lower, s.d.InputBounds.Lower)
 	copy(s.bounds.Upper, s.d.InputBounds.Upper)
@@ -150,7 +150,7 @@ func (s *Signals) boundMove(limit, step int) float64 {
 		}
 		c := &p.Columns[column]
 		if i := slices.Index(c.Limits, limit); i >= 0 {
-			return c.Factors[i]*s.valueAt(column, step) - p.Design.Limits[limit].Offset
+			return c.Factors[i]*s.valueAt(column, step) - p.Design.Limits[limit].Room
 		}
 	}
 	return 0
@@ -165,8 +165,8 @@ func (s *Signals) valueAt(column, step int) float64 {
 	return s.d.Preview.after(&s.d.Preview.Columns[column], told[len(told)-1])
 }
 
-// forecastRounding is the share of its size by which d may pass its bounds unreported: that of six printed digits.
-const forecastRounding = 1e-6
+// ForecastRounding is the share of its size by which d may pass its bounds unreported: that of six printed digits.
+const ForecastRounding = 1e-6
 
 // Revision says how the d that is told differs from the one that the last plan was made for.
 type Revision struct {
@@ -187,7 +187,7 @@ func (s *Signals) UseTold() (r Revision) {
 		if !f.Bounded() {
 			continue
 		}
-		rounding := forecastRounding * (max(-f.Lower[j], f.Upper[j]) + math.Abs(p.Design.Origin.Disturbance[j]))
+		rounding := ForecastRounding * (max(-f.Lower[j], f.Upper[j]) + math.Abs(p.Design.Origin.Disturbance[j]))
 		apart := 2*f.Error[j] + rounding // two forecasts of one value
 		for step, value := range using {
 			clipped := min(max(value, f.Lower[j]), f.Upper[j])
@@ -222,8 +222,8 @@ func (s *Signals) UseKept() {
 	s.finishUsing()
 }
 
-// kept returns a value of the last plan's d, one step on. Its new last value is the told one, clipped to within the change
-// of the one before, and to the range. That is still within the error of the truth.
+// kept returns a value of the last plan's d, one step on. Its new last value is the told one,
+// clipped to within the change of the one before, and to the range. That is still within the error of the truth.
 func (s *Signals) kept(j, step int) float64 {
 	p := s.d.Preview
 	planned := s.Get(p.Planned)[j*p.Steps:][:p.Steps]

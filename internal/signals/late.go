@@ -16,9 +16,9 @@ func (s *Signals) Clone() *Signals {
 // farBound is how many times its own size a bound is moved out, so that it no longer matters.
 const farBound = 1e3
 
-// FirstUnkeptBound returns the first moving bound that leaves no plan, with its value and its step from the present one.
-// hasPlan tries the signals as they are at that time. It reports false if there is no plan without the moving bounds either.
-// The signals are of no more use afterwards.
+// FirstUnkeptBound returns the first moving bound that leaves no plan, with its value and its step from the present
+// one. hasPlan tries the signals as they are at that time. It reports false if there is no plan without the moving
+// bounds either. The signals are of no more use afterwards.
 func (s *Signals) FirstUnkeptBound(hasPlan func() bool) (c Column, value float64, step int, found bool) {
 	p := s.d.Preview
 	told := slices.Clone(s.Get(p.Told))

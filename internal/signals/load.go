@@ -241,7 +241,7 @@ func (s *Signals) loadBounds(qp *ocp.QP, recovering bool) {
 		s.tighten(k)
 		for _, limit := range s.d.GivenLimits {
 			if recovering {
-				a.bounds[limit] = p.Design.Limits[limit].Offset - a.taken[limit]
+				a.bounds[limit] = p.Design.Limits[limit].Room - a.taken[limit]
 			}
 		}
 		s.moveBounds(k)
@@ -291,7 +291,7 @@ func (s *Signals) moveBounds(stage int) {
 			if !l.OnGivenInput() {
 				step += p.Delay
 			}
-			s.ahead.bounds[limit] += c.Factors[i]*s.valueAt(column, step) - l.Offset
+			s.ahead.bounds[limit] += c.Factors[i]*s.valueAt(column, step) - l.Room
 		}
 	}
 }

@@ -14,7 +14,8 @@ import (
 )
 
 // Any setpoint is safe, so an offset can be removed by moving the setpoint. Under a constant disturbance the innovation
-// tends to a constant, and the offset is linear in that. Unlike an integrator, this cannot wind up on an unreachable setpoint.
+// tends to a constant, and the offset is linear in that.
+// Unlike an integrator, this cannot wind up on an unreachable setpoint.
 
 // maxFilterGain bounds the share of an innovation that enters its filtered value at each step.
 const maxFilterGain = 0.2
@@ -98,7 +99,8 @@ func (l linearLoop) offset() (*mat.Dense, error) {
 	// C(x − x̂) is part of the innovation, if C is made of measurements.
 	shares, ok := combinationOf(linalg.Copy(l.Cm), l.C)
 	if !ok {
-		return nil, fmt.Errorf("%.0wan offset can only be removed from outputs that are measured, and C has a row that Cm "+
+		return nil, fmt.Errorf("%.0wan offset can only be removed from outputs that are measured, "+
+			"and C has a row that Cm "+
 			"does not give. Measure it in Cm, or leave it out of C", ocp.ErrInvalid)
 	}
 	return linalg.Sum(offset, shares), nil

@@ -86,7 +86,11 @@ func (b *builder) addPreview() error {
 	p := &Preview{Design: d, Stages: b.Stages, Delay: d.Delay, Steps: d.Told(b.Stages), Columns: b.Columns}
 	p.index = IndexOf(p.Columns)
 	for kind := range kinds + 1 {
-		p.first[kind], _ = slices.BinarySearchFunc(p.Columns, kind, func(c Column, kind Kind) int { return int(c.Kind - kind) })
+		p.first[kind], _ = slices.BinarySearchFunc(
+			p.Columns,
+			kind,
+			func(c Column, kind Kind) int { return int(c.Kind - kind) },
+		)
 	}
 	count := d.Forecast.Disturbances()
 	p.Told = b.span(len(p.Columns) * p.Steps)
@@ -210,10 +214,11 @@ func boundColumns(s *formulate.Spec, set, symbol string, origins []float64, name
 			c := Column{Name: fmt.Sprint(symbol, j+1, suffix), Kind: Bound, Index: j, Origin: origin, Side: side}
 			c.Fixed = side * math.Inf(1)
 			for i, l := range s.Limits {
-				if l.Set == set && side*l.Normal[j] > 0 && linalg.IsZero(l.Normal[:j]) && linalg.IsZero(l.Normal[j+1:]) {
+				if l.Set == set && side*l.Normal[j] > 0 && linalg.IsZero(l.Normal[:j]) &&
+					linalg.IsZero(l.Normal[j+1:]) {
 					c.Limits = append(c.Limits, i)
 					c.Factors = append(c.Factors, l.Normal[j])
-					c.Fixed = side * min(side*c.Fixed, side*l.Offset/l.Normal[j])
+					c.Fixed = side * min(side*c.Fixed, side*l.Room/l.Normal[j])
 				}
 			}
 			if j < len(names) && names[j] != "" {

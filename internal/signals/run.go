@@ -115,7 +115,8 @@ func (d *Diagram) checkMeasurement(measured []float64) error {
 		return ocp.CheckState(measured, d.Measured.Len)
 	}
 	if len(measured) != d.Measured.Len || !kernel.Moderate(measured) {
-		return fmt.Errorf("%w: the measurement is %.6g; with V, give the %d finite numbers of Cm·x in place of the state",
+		return fmt.Errorf("%w: the measurement is %.6g; with V, give the %d finite numbers of Cm·x in place of "+
+			"the state",
 			ocp.ErrInvalid, slices.Clone(measured), d.Measured.Len)
 	}
 	return nil
@@ -151,7 +152,8 @@ func (s *Signals) Clip(u []float64) (change []float64) {
 	return change
 }
 
-// AddOrigin puts a clipped input into the user's units. It clips off the rounding, so that a pump is never given −1e-15.
+// AddOrigin puts a clipped input into the user's units.
+// It clips off the rounding, so that a pump is never given −1e-15.
 func (s *Signals) AddOrigin(u []float64) {
 	for j, origin := range s.d.Origin.Input[:len(u)] {
 		value := u[j] + origin

@@ -89,7 +89,7 @@ func roomDuringDelay(d *formulate.Design, x, before []float64) float64 {
 	loop, room := plant.NewLoop(d, x, before), math.Inf(1)
 	for step := range d.Delay {
 		for i, value := range loop.Step([]float64{0}, []float64{0, 0}, []float64{0}) {
-			left := d.Limits[i].Offset - worst[step][i]
+			left := d.Limits[i].Room - worst[step][i]
 			if d.Observed() {
 				left = offsets[step][i]
 			}

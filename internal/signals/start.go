@@ -15,7 +15,8 @@ func (s *Signals) CheckEstimate() error {
 	if s.started || s.estimateGiven || !s.d.Observed() || s.now == plausible {
 		return nil
 	}
-	return fmt.Errorf("%w: the first measurement is %.6g off what the first estimate %.6g predicts, which is more than "+
+	return fmt.Errorf("%w: the first measurement is %.6g off what the first estimate %.6g predicts, "+
+		"which is more than "+
 		"the observer's error and V allow. Give the first estimate with WithEstimate or as the problem's x0, "+
 		"or use the option Recover (--recover)",
 		ocp.ErrInvalid, slices.Clone(s.Get(s.d.Innovation)), linalg.Plus(s.Get(s.d.Estimate), s.d.Origin.State))

@@ -14,7 +14,7 @@ func Unround(dst, x []float64, design *formulate.Design) (ok bool) {
 	copy(dst, x)
 	state := dst[:n]
 	for _, l := range design.Limits {
-		excess := kernel.Dot(l.State, state) - l.Offset
+		excess := kernel.Dot(l.State, state) - l.Room
 		if excess <= 0 || !linalg.IsZero(l.Input) || l.IsSoft() {
 			continue
 		}

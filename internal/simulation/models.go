@@ -50,9 +50,16 @@ func (s NoiseSets) modelFactors() (factors []factor) {
 	}
 	size := set.Parameters()
 	add := func(vertices [][]float64) {
-		factors = append(factors, newFactor(vertices, slices.Repeat([]float64{1}, size), func(parameters []float64) Noise {
-			return Noise{Disturbance: make([]float64, s.States), Measurement: make([]float64, s.V.Dim()), Model: parameters}
-		}))
+		factors = append(
+			factors,
+			newFactor(vertices, slices.Repeat([]float64{1}, size), func(parameters []float64) Noise {
+				return Noise{
+					Disturbance: make([]float64, s.States),
+					Measurement: make([]float64, s.V.Dim()),
+					Model:       parameters,
+				}
+			}),
+		)
 	}
 	if len(set.Models) > 0 {
 		add(linalg.Rows(linalg.Identity(size))[:len(set.Models)])

@@ -21,7 +21,7 @@ type Series struct {
 }
 
 // Margins returns the constraint tightening of each row at the stages 0 to last: the support of the sum of all series.
-// Every margin of the controller is summed here.
+// Every error that is a set is summed here.
 func Margins(rows [][]float64, last int, all ...Series) [][]float64 {
 	margins := make([][]float64, last+1)
 	for k := range margins {

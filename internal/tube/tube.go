@@ -32,7 +32,8 @@ type Shifter interface {
 	// was not seen to be one that the tube is made for.
 	Covers(last *ocp.Solution, x []float64) bool
 	// Shift sets next to last, one stage on, and ended with the terminal law. It returns the most by which next passes
-	// a hard row. That is rounding if the terminal set is invariant and the disturbance is one that the tube is made for.
+	// a hard row.
+	// That is rounding if the terminal set is invariant and the disturbance is one that the tube is made for.
 	Shift(next, last *ocp.Plan, x []float64) (violation float64)
 }
 

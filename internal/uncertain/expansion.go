@@ -6,8 +6,8 @@ import (
 	"github.com/tubempc/tubempc/internal/linalg"
 )
 
-// Sampling is F(M) = exp(M·Ts) for M = [A B; 0 0], which is not linear in M. To second order in a change Δ of the plant,
-// F(M + Δ) = F(M) + L(Δ) + Q(Δ, Δ), with a linear L and a symmetric bilinear Q. For a mean Δ = Σ wᵤΔᵤ that is
+// Sampling is F(M) = exp(M·Ts) for M = [A B; 0 0], which is not linear in M. To second order in a change Δ of the
+// plant, F(M + Δ) = F(M) + L(Δ) + Q(Δ, Δ), with a linear L and a symmetric bilinear Q. For a mean Δ = Σ wᵤΔᵤ that is
 //
 //	F(M) + Σ wᵤwᵥ·Cᵤᵥ,      Cᵤᵥ = (L(Δᵤ) + L(Δᵥ))/2 + Q(Δᵤ, Δᵥ),
 //

@@ -117,7 +117,10 @@ func (g *grid) remainder(order int) *mat.Dense {
 	for range order {
 		convolved := make([]*mat.Dense, len(signals))
 		for k := range signals {
-			convolved[k] = linalg.Sum(g.far(k, signals), linalg.Product(g.near(k), largest(signals[max(k-1, 0):k+1]...)))
+			convolved[k] = linalg.Sum(
+				g.far(k, signals),
+				linalg.Product(g.near(k), largest(signals[max(k-1, 0):k+1]...)),
+			)
 		}
 		signals = convolved
 	}
@@ -149,7 +152,8 @@ func (g *grid) far(k int, signals []*mat.Dense) *mat.Dense {
 
 // fedIn bounds |p| on each cell, or returns nil.
 //
-// With u = max(|p|, previous), |p| ≤ known + near·u. So u − previous ≤ (I − near)⁻¹·(known + near·previous − previous)₊.
+// With u = max(|p|, previous), |p| ≤ known + near·u.
+// So u − previous ≤ (I − near)⁻¹·(known + near·previous − previous)₊.
 func (g *grid) fedIn() (signals []*mat.Dense) {
 	previous := linalg.Scaled(0, g.changed[0])
 	for k, first := range g.changed {

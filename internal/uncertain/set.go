@@ -1,5 +1,6 @@
 // Package uncertain describes a plant whose A and B are known only to lie in a set, and covers that set with
-// channels: x⁺ = Ax + Bu + Σ pₗ, where each pₗ is bounded by a convex function of (x, u). docs/uncertain.md has the method.
+// channels: x⁺ = Ax + Bu + Σ pₗ, where each pₗ is bounded by a convex function of (x, u).
+// docs/uncertain.md has the method.
 package uncertain
 
 import (

@@ -71,8 +71,8 @@ func prefixed(word string, labels []string) []string {
 func marginScale(p tubempc.Problem) float64 {
 	nearest := math.Inf(1)
 	for _, l := range inspect.HardLimits(p) {
-		if l.Offset > 0 {
-			nearest = min(nearest, l.Offset/floats.Norm(l.Normal, 2))
+		if l.Room > 0 {
+			nearest = min(nearest, l.Room/floats.Norm(l.Normal, 2))
 		}
 	}
 	return nearest

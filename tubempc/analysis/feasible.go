@@ -106,7 +106,7 @@ func keepsLimitsDuringDelay(p tubempc.Problem) func(x []float64) bool {
 // keeps reports whether a state and an input keep a limit.
 func keeps(f *formulate.Spec, l formulate.Limit, x, u []float64) bool {
 	left := floats.Dot(l.State, linalg.Minus(x, f.Origin.State)) + floats.Dot(l.Input, linalg.Minus(u, f.Origin.Input))
-	return left <= l.Offset+onLimit*(linalg.AbsDot(l.State, x)+linalg.AbsDot(l.Input, u))
+	return left <= l.Room+onLimit*(linalg.AbsDot(l.State, x)+linalg.AbsDot(l.Input, u))
 }
 
 // keepSoftLimits has the oracle refuse a state that is past a soft limit on the state alone, unless the state

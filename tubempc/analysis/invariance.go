@@ -144,7 +144,7 @@ func (s *study) plannedLimits() (limits []formulate.Limit, err error) {
 		return nil, err
 	}
 	for i, l := range s.design().Limits {
-		l.Offset -= margins[i]
+		l.Room -= margins[i]
 		if !l.IsSoft() {
 			limits = append(limits, l)
 		}
@@ -159,7 +159,7 @@ func statesWithin(limits []formulate.Limit, n int) (geom.Polyhedron, error) {
 		switch {
 		case l.OnGivenInput():
 		case linalg.IsZero(l.Input):
-			rows.Append(l.State, l.Offset)
+			rows.Append(l.State, l.Room)
 		default:
 			return inspect.DeviationsWithin(limits, n)
 		}
@@ -187,11 +187,11 @@ func (s *study) oneStep(limits []formulate.Limit, states geom.Polyhedron) (step 
 		if !linalg.IsZero(l.Input) {
 			step.stateNormals = append(step.stateNormals, d.Row(l)[:size])
 			step.inputNormals = append(step.inputNormals, l.Input)
-			step.inputOffsets = append(step.inputOffsets, l.Offset)
+			step.inputOffsets = append(step.inputOffsets, l.Room)
 		}
 		if size > n && l.Set == formulate.InputSet { // the last input was within U
 			normals = append(normals, slices.Concat(make([]float64, n), l.Input))
-			offsets = append(offsets, l.Offset)
+			offsets = append(offsets, l.Room)
 		}
 	}
 	disturbances, err := d.PlannedDisturbance()

@@ -56,7 +56,7 @@ func measuredState(s *tubempc.Spec) { s.V = geom.Polyhedron{} }
 func (l loop) nearest(limit formulate.Limit) float64 {
 	slack := math.Inf(1)
 	for _, signals := range l.signals {
-		slack = min(slack, limit.Offset-floats.Dot(signalRow(limit), signals))
+		slack = min(slack, limit.Room-floats.Dot(signalRow(limit), signals))
 	}
 	return slack
 }
@@ -97,7 +97,7 @@ func TestTheWorstNoiseReachesTheLimitsAndKeepsThem(t *testing.T) {
 				loops := each(runs, program.keepsLimits)
 				for i, limit := range program.precision.limits {
 					slack := slices.Min(each(loops, func(l loop) float64 { return l.nearest(limit) }))
-					margin := limit.Offset - program.Design.Offsets[i]
+					margin := limit.Room - program.Design.Offsets[i]
 					onOutput := limit.State[0] != 0
 					if onOutput && slack > unreachedShare*margin {
 						t.Errorf("float=%v: %s is missed by %.3g, of a margin of %.3g", float, limit.Text, slack, margin)

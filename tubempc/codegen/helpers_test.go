@@ -275,7 +275,7 @@ func (p *program) check(got loop, limits []formulate.Limit) {
 	allowed := float64(boolInt(!p.Float)) * tube.ShiftTolerance // float has given up more than its rounding
 	for t, signals := range got.signals {
 		for _, l := range limits {
-			if excess := linalg.Apply(linalg.FromRows([][]float64{signalRow(l)}), signals)[0] - l.Offset; excess > allowed*math.Abs(l.Offset) || math.IsNaN(excess) {
+			if excess := linalg.Apply(linalg.FromRows([][]float64{signalRow(l)}), signals)[0] - l.Room; excess > allowed*math.Abs(l.Room) || math.IsNaN(excess) {
 				p.t.Fatalf("step %d passes %s by %g; the routes are %v", t, l.Text, excess, got.results)
 			}
 		}

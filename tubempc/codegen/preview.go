@@ -75,16 +75,13 @@ func (g *generator) describeColumns() {
 	d.reals("column_ranges", "The largest deviation that each column takes.", ranges)
 }
 
-// forecastRounding is the share of its size by which d may pass its bounds unreported: that of six printed digits.
-const forecastRounding = 1e-6
-
 func (g *generator) describeDisturbances() {
 	d, p, f := &g.data, g.Diagram.Preview, &g.Design.Forecast
 	d.flag("BOUNDED_FORECAST", "Whether the limits are tightened for d.", f.Bounded())
 	var bounds, gain [][]float64
 	for j, lower := range f.Lower {
 		size := max(-lower, f.Upper[j]) + math.Abs(g.Design.Origin.Disturbance[j])
-		bounds = append(bounds, []float64{lower, f.Upper[j], f.Change[j], f.Error[j], forecastRounding * size})
+		bounds = append(bounds, []float64{lower, f.Upper[j], f.Change[j], f.Error[j], signals.ForecastRounding * size})
 	}
 	if f.Bd != nil {
 		gain = linalg.Rows(f.Bd)
@@ -113,7 +110,7 @@ func (g *generator) describeMovingBounds() {
 	for len(offsets) > 1 && slices.Equal(offsets[len(offsets)-1], offsets[len(offsets)-2]) {
 		offsets = offsets[:len(offsets)-1]
 	}
-	offsetOf := func(l formulate.Limit) float64 { return l.Offset }
+	offsetOf := func(l formulate.Limit) float64 { return l.Room }
 	d.count("FORECAST_OFFSET_STAGES", "The stages whose offsets are listed here.", len(offsets))
 	d.reals("forecast_offsets", "What the tube leaves of each limit, before d takes its part.", each(offsets, g.capped)...)
 	d.reals("full_offsets", "The offset of each limit without the tube.", g.capped(each(limits, offsetOf)))

@@ -146,7 +146,7 @@ func (g *generator) recordWithForecasts(simulation tubempc.Simulation) (r record
 // keeps reports whether the signals of signalRow keep the fixed limits.
 func (g *generator) keeps(values []float64) bool {
 	broken := func(l formulate.Limit) bool {
-		return floats.Dot(signalRow(l), values) > l.Offset+signals.SaturationTolerance*math.Abs(l.Offset)
+		return floats.Dot(signalRow(l), values) > l.Room+signals.SaturationTolerance*math.Abs(l.Room)
 	}
 	return !slices.ContainsFunc(g.fixedLimits(g.Design.Limits), broken)
 }

@@ -87,7 +87,7 @@ func (g *generator) reach() (r reach) {
 	var limits ocp.Halfspaces
 	for _, l := range w.Limits {
 		if row := w.Row(l); linalg.IsZero(row[n:model.States]) && !l.IsSoft() { // a rate bounds no signal
-			limits.Append(slices.Concat(l.State, l.Input), l.Offset)
+			limits.Append(slices.Concat(l.State, l.Input), l.Room)
 		}
 	}
 	if set, err := limits.Set(n + m); err == nil {

@@ -73,7 +73,7 @@ func (g *generator) describeRecord() {
 	d.count("LIMITS", "The limits that the loop must keep.", len(limits))
 	d.reals("limit_rows", "Those limits.", each(limits, signalRow)...)
 	d.reals("limit_offsets", "Their offsets, with room for the rounding of this test.", g.capped(each(limits, func(l formulate.Limit) float64 {
-		return l.Offset + g.precision.testRounding*max(math.Abs(l.Offset), largestTerms(l, run))
+		return l.Room + g.precision.testRounding*max(math.Abs(l.Room), largestTerms(l, run))
 	})))
 }
 

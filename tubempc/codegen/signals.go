@@ -175,7 +175,7 @@ func (g *generator) describeCheckedLimits() {
 	var onState ocp.Halfspaces
 	for _, l := range g.Design.Limits {
 		if linalg.IsZero(l.Input) && !l.IsSoft() {
-			onState.Append(l.State, l.Offset)
+			onState.Append(l.State, l.Room)
 		}
 	}
 	d.count("STATE_LIMITS", "The user's limits on the state alone.", len(onState.Offsets))

@@ -96,13 +96,13 @@ func (g *generator) tighten() error {
 	form.Limits = slices.Clone(limits)
 	for i, l := range limits {
 		margin := r.shares[i] * g.Horizon.Model.StageRows.Scales[i]
-		if l.OnGivenInput() && l.Offset == 0 { // the loop must be able to rest on it, and saturation keeps it exactly
+		if l.OnGivenInput() && l.Room == 0 { // the loop must be able to rest on it, and saturation keeps it exactly
 			margin = 0
 		}
-		if form.Limits[i].Offset -= margin; l.OnGivenInput() && !l.IsSoft() {
-			p.givenOffsets = append(p.givenOffsets, l.Offset-saturationShare*margin)
+		if form.Limits[i].Room -= margin; l.OnGivenInput() && !l.IsSoft() {
+			p.givenOffsets = append(p.givenOffsets, l.Room-saturationShare*margin)
 		}
-		if margin > 0 && l.Offset == 0 && !form.Tracking {
+		if margin > 0 && l.Room == 0 && !form.Tracking {
 			return fail(tubempc.ErrNumerical, "the problem is too ill-conditioned for float: the limit %s passes through the origin, which leaves no room for rounding. %s", l.Text, singleCure)
 		}
 	}

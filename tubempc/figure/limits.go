@@ -72,7 +72,7 @@ func (t timeline) room(step int) []float64 {
 	d := t.disturbance(step)
 	room := make([]float64, len(t.form.Limits))
 	for i, l := range t.form.Limits {
-		room[i] = l.Offset - floats.Dot(l.Disturbance, d)
+		room[i] = l.Room - floats.Dot(l.Disturbance, d)
 		if bounds := t.moved[i]; bounds != nil {
 			room[i] += at(bounds, step) - l.Bound
 		}

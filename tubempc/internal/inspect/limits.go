@@ -45,7 +45,7 @@ func stageSet(limits []formulate.Limit) (geom.Polyhedron, error) {
 	for _, l := range limits {
 		if l.Set != formulate.RateSet {
 			normals = append(normals, slices.Concat(l.State, l.Input))
-			offsets = append(offsets, l.Offset)
+			offsets = append(offsets, l.Room)
 		}
 	}
 	if normals == nil {
@@ -86,7 +86,7 @@ func States(sets tubempc.TubeSets) (allowed, tightened geom.Polyhedron, err erro
 		return allowed, tightened, err
 	}
 	for i := range limits {
-		limits[i].Offset = design.Offsets[i]
+		limits[i].Room = design.Offsets[i]
 	}
 	tightened, err = within(limits)
 	return allowed, tightened, err
