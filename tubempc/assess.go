@@ -94,13 +94,10 @@ func (t *Trajectory) ranAway() bool {
 		explained += forward*forward + backward*backward
 	}
 	// A disturbance outside W explains as much as it would move the LQR loop, and only from then on.
-	closed, response, outside, extra := linalg.Sum(
-		a,
-		linalg.Product(b, design.LQR),
-	), make(
-		[]float64,
-		sets.problem.plannedStates(),
-	), t.outside, 0.0
+	closed := linalg.Sum(a, linalg.Product(b, design.LQR))
+	response := make([]float64, sets.problem.plannedStates())
+	outside := t.outside
+	var extra float64
 	for step := range t.Len() {
 		r := t.record(step)
 		if len(r.steady) > 0 {

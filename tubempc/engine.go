@@ -359,8 +359,7 @@ func (e *engine) move(u []float64) Move {
 func (e *engine) setSetpoint(r []float64) error {
 	if e.tracker == nil {
 		return fail(ErrInvalid, "the problem was stated without a setpoint, so its controller only regulates to the "+
-			"operating point. "+
-			"Give its Spec one in Setpoints; zeros will do")
+			"operating point. Give its Spec one in Setpoints; zeros will do")
 	}
 	if err := e.core.checkSetpoint(r, e.setpoint); err != nil {
 		return err

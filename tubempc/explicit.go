@@ -75,13 +75,9 @@ func (s TubeSets) solveExplicitly(ctx context.Context, chosen settings) (_ Expli
 		inputX: linalg.FromRows(qp.InputX),
 	}
 	if len(qp.W) == 0 { // no limits at all: one row that always holds gives the sizes
-		qp.G, qp.S, qp.W = [][]float64{
-			make([]float64, len(qp.H)),
-		}, [][]float64{
-			make([]float64, len(qp.InputX[0])),
-		}, []float64{
-			1,
-		}
+		qp.G = [][]float64{make([]float64, len(qp.H))}
+		qp.S = [][]float64{make([]float64, len(qp.InputX[0]))}
+		qp.W = []float64{1}
 	}
 	problem := explicit.Problem{H: linalg.FromRows(qp.H), G: linalg.FromRows(qp.G), S: linalg.FromRows(qp.S), W: qp.W}
 	if e.solution, err = explicit.Solve(ctx, problem, chosen.explicitOptions()...); err == nil {

@@ -74,8 +74,7 @@ func (p Problem) checkForFit() error {
 	}
 	if p.nonlinear != nil {
 		return fail(ErrInvalid, "fitting W needs a linear model to take the residuals from, "+
-			"and this plant has dynamics. "+
-			"Give W yourself, or fit it on the problem that Linearize (linearize) gives")
+			"and this plant has dynamics. Give W yourself, or fit it on the problem that Linearize (linearize) gives")
 	}
 	if p.spec.Transfer != nil {
 		return fail(ErrInvalid, "fitting W needs the plant's states, and transfer functions have none that can be "+

@@ -100,13 +100,8 @@ func (s TubeSets) whyInfeasible(x []float64, horizon int) string {
 		if stages > horizon && hasPlan(d.ForHorizon, x, stages) == nil {
 			enough := fmt.Sprint(stages)
 			if stages*d.Model.Inputs <= bisectedVariables {
-				enough = fmt.Sprint(
-					"at least ",
-					tried+1+sort.Search(
-						stages-tried-1,
-						func(i int) bool { return hasPlan(d.ForHorizon, x, tried+1+i) == nil },
-					),
-				)
+				helps := func(i int) bool { return hasPlan(d.ForHorizon, x, tried+1+i) == nil }
+				enough = fmt.Sprint("at least ", tried+1+sort.Search(stages-tried-1, helps))
 			}
 			return fmt.Sprintf("no plan of %d steps from %s reaches the terminal set. "+
 				"Lengthen the horizon to %s, or start nearer "+s.originName(), horizon, state, enough)

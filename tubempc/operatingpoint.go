@@ -105,8 +105,7 @@ func (p *Problem) moveToOrigin(f *formulate.Spec) (err error) {
 	if !regulates && !f.Tracking { // the cost is least where the plant cannot rest, which is what a setpoint is for
 		if s.Terminal.Dim() != 0 {
 			return fail(ErrAssumption, "Assumption 1 fails: a terminal set of your own needs an operating point "+
-				"that is "+
-				"steady and within the limits. Give such an operatingPoint, or leave the terminal set out")
+				"that is steady and within the limits. Give such an operatingPoint, or leave the terminal set out")
 		}
 		s.Setpoints = []Setpoint{{Value: point.Y}}
 		f.Tracking = true

@@ -180,13 +180,8 @@ func (s TubeSets) Cost(y Plan) (cost float64, err error) {
 	last := slices.Concat(y.States[0][n:], p.spec.U0, make([]float64, m))[:m]
 	origin := p.form.Origin
 	for k, v := range y.Inputs {
-		cost += p.stageCost(
-			linalg.Minus(y.States[k][:n], origin.State),
-			linalg.Minus(v, origin.Input),
-		) + p.rateCost(
-			v,
-			last,
-		)
+		cost += p.stageCost(linalg.Minus(y.States[k][:n], origin.State), linalg.Minus(v, origin.Input))
+		cost += p.rateCost(v, last)
 		last = v
 	}
 	final := p.addOrigin(slices.Concat(y.States[horizon], last)[:p.plannedStates()], -1)

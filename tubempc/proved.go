@@ -184,8 +184,7 @@ func (p Problem) noTerminalSet(e *nonlinear.TerminalError) error {
 	}
 	if e.Limit >= 0 && e.Share >= 1 {
 		const format = "no terminal set was found: under %s, W alone takes at least %.3g times the room that the " +
-			"operating " +
-			"point has for %s. Shrink W to under %.2g of its size, or widen that limit"
+			"operating point has for %s. Shrink W to under %.2g of its size, or widen that limit"
 		return fail(ErrTubeTooLarge, format, gains, e.Share, p.form.Limits[e.Limit].Text, roundDown(1/e.Share))
 	}
 	return fail(ErrTubeTooLarge, "no terminal set was found: under %s, the disturbances drive the plant so far "+

@@ -194,27 +194,9 @@ type field[Value any] struct {
 
 func (s *Spec) matrices() []field[mat.Matrix] {
 	return []field[mat.Matrix]{
-		{"A", &s.A},
-		{"B", &s.B},
-		{"E", &s.E},
-		{"Q", &s.Q},
-		{"R", &s.R},
-		{"K", &s.K},
-		{"P", &s.P},
-		{
-			"S",
-			&s.S,
-		},
-		{"C", &s.C},
-		{"D", &s.D},
-		{"dR", &s.DR},
-		{"setpointWeight", &s.SetpointWeight},
-		{"Cm", &s.Cm},
-		{"L", &s.L},
-		{"Bw", &s.Bw},
-		{"outputWeight", &s.OutputWeight},
-		{"Bd", &s.Bd},
-		{"Dd", &s.Dd},
+		{"A", &s.A}, {"B", &s.B}, {"E", &s.E}, {"Q", &s.Q}, {"R", &s.R}, {"K", &s.K}, {"P", &s.P}, {"S", &s.S},
+		{"C", &s.C}, {"D", &s.D}, {"dR", &s.DR}, {"setpointWeight", &s.SetpointWeight}, {"Cm", &s.Cm}, {"L", &s.L},
+		{"Bw", &s.Bw}, {"outputWeight", &s.OutputWeight}, {"Bd", &s.Bd}, {"Dd", &s.Dd},
 	}
 }
 
@@ -249,10 +231,8 @@ func (s *Spec) vectors() []field[[]float64] {
 	list := []field[[]float64]{
 		{"x0", &s.X0}, {"u0", &s.U0}, {"drift", &s.Drift},
 		{"point.x", &point.X}, {"point.u", &point.U}, {"point.y", &point.Y}, {"point.d", &point.D},
-		{
-			"d.lower",
-			&bounds.Lower,
-		}, {"d.upper", &bounds.Upper}, {"d.change", &bounds.Change}, {"d.error", &bounds.Error},
+		{"d.lower", &bounds.Lower}, {"d.upper", &bounds.Upper},
+		{"d.change", &bounds.Change}, {"d.error", &bounds.Error},
 	}
 	for _, soft := range []field[Softness]{{"X", &s.SoftX}, {"Y", &s.SoftY}, {"XU", &s.SoftXU}, {"dU", &s.SoftDU}} {
 		list = append(list,

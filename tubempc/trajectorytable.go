@@ -33,12 +33,7 @@ func (t *Trajectory) table(from int) table.Table {
 	}
 	return mustTable("Closed loop", slices.Concat(
 		[]table.Column{table.Ints("step", each(t, from, func(step int) int { return step }))},
-		headed(
-			vectors("x", n, stateSignal),
-			"x",
-			"",
-			p.StateLabels(),
-		),
+		headed(vectors("x", n, stateSignal), "x", "", p.StateLabels()),
 		headed(vectors("u", m, inputSignal), "u", "", p.InputLabels()),
 		vectors("w", n, disturbanceSignal),
 		[]table.Column{
@@ -57,19 +52,9 @@ func (t *Trajectory) table(from int) table.Table {
 			table.Ints("changes", column(reports, func(r realtime.Report) int { return r.Changes })),
 			table.Bools("outside", each(t, from, t.isOutside)),
 		},
-		headed(
-			vectors("y", outputs, outputSignal),
-			"y",
-			"output ",
-			p.OutputLabels(),
-		),
+		headed(vectors("y", outputs, outputSignal), "y", "output ", p.OutputLabels()),
 		headed(vectors("r", t.widths[5], setpointSignal), "y", "setpoint ", p.OutputLabels()),
-		headed(
-			vectors("xhat", t.widths[7], estimateSignal),
-			"x",
-			"estimated ",
-			p.StateLabels(),
-		),
+		headed(vectors("xhat", t.widths[7], estimateSignal), "x", "estimated ", p.StateLabels()),
 		vectors("n", t.widths[8], noiseSignal),
 		t.laterColumns(from),
 	)...)

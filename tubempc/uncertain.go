@@ -82,12 +82,10 @@ func (s *Spec) checkCombinations() error {
 			"give A and B in place of transfer")
 	case s.Ts != 0 && (s.Bw != nil || s.Bd != nil) && slices.ContainsFunc(slices.Concat(s.Uncertain, s.Models), changesA):
 		return fail(ErrInvalid, "with Ts, an uncertain A also changes how Bw and Bd act over a step, "+
-			"which no tube covers. "+
-			"Give E in place of Bw, and sample a plant that has Bd yourself")
+			"which no tube covers. Give E in place of Bw, and sample a plant that has Bd yourself")
 	case slices.ContainsFunc(slices.Collect(maps.Keys(s.Scenario)), movesBound):
 		return fail(ErrInvalid, "the model error is bounded by fixed limits, so an uncertain plant takes no "+
-			"moving ones; "+
-			"leave the bounds out of the scenario")
+			"moving ones; leave the bounds out of the scenario")
 	case !s.isScaled():
 		return nil
 	case s.ControlHorizon != 0:

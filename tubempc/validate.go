@@ -70,16 +70,14 @@ func (s *Spec) checkShapes() error {
 	}
 
 	shapes := map[string][][2]int{
-		"A": {{n, n}},
-		"B": {{n, m}},
-		"E": {{n, sources}},
-		"Q": {{n, n}},
-		"R": {{m, m}},
-		"K": {{m, n}, {m, planned}},
-		"P": {{n, n}, {planned, planned}},
-		"S": {
-			{n, m},
-		},
+		"A":              {{n, n}},
+		"B":              {{n, m}},
+		"E":              {{n, sources}},
+		"Q":              {{n, n}},
+		"R":              {{m, m}},
+		"K":              {{m, n}, {m, planned}},
+		"P":              {{n, n}, {planned, planned}},
+		"S":              {{n, m}},
 		"C":              {{outputs, n}},
 		"D":              {{outputs, m}},
 		"dR":             {{m, m}},
@@ -107,16 +105,16 @@ func (s *Spec) checkShapes() error {
 	dims := map[string]struct {
 		want int
 		from string
-	}{"X": {n, "the rows of A"}, "U": {m, "the columns of B"}, "W": {sources, "the columns of E or Bw, " +
-		"or without those the rows of A"},
-		"Y": {
-			outputs,
-			"the rows of C, or without C those of A",
-		}, "XU": {n + m, "the states and then the inputs"}, "dU": {m, "the columns of B"},
-		"V": {
-			measured,
-			"the rows of Cm, or without Cm those of C or A",
-		}, "terminal": {planned, "the states, and then with dU or dR the last input"}}
+	}{
+		"X":        {n, "the rows of A"},
+		"U":        {m, "the columns of B"},
+		"W":        {sources, "the columns of E or Bw, or without those the rows of A"},
+		"Y":        {outputs, "the rows of C, or without C those of A"},
+		"XU":       {n + m, "the states and then the inputs"},
+		"dU":       {m, "the columns of B"},
+		"V":        {measured, "the rows of Cm, or without Cm those of C or A"},
+		"terminal": {planned, "the states, and then with dU or dR the last input"},
+	}
 	for _, f := range s.sets() {
 		if dim, d := f.value.Dim(), dims[f.key]; dim != 0 && dim != d.want {
 			return fail(ErrInvalid, "%s has dimension %d, but needs %d to match %s", f.key, dim, d.want, d.from)
@@ -197,11 +195,8 @@ func (s *Spec) checkWeights() error {
 		size, _ := weight.Dims()
 		for i := range size {
 			for j := range i {
-				if math.Abs(
-					weight.At(i, j)-weight.At(j, i),
-				) > symmetryTolerance*math.Sqrt(
-					weight.At(i, i)*weight.At(j, j),
-				) {
+				asymmetry := math.Abs(weight.At(i, j) - weight.At(j, i))
+				if asymmetry > symmetryTolerance*math.Sqrt(weight.At(i, i)*weight.At(j, j)) {
 					return fail(ErrInvalid, "%s must be symmetric, but entry (%d, %d) is %g and entry (%d, %d) is %g",
 						f.key, i+1, j+1, weight.At(i, j), j+1, i+1, weight.At(j, i))
 				}

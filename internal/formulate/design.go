@@ -192,8 +192,7 @@ func (d *Design) fixLaterMoves(qp *ocp.Definition) error {
 		qp.Stationary = false
 	case d.DependsOnHorizon() && !mat.Equal(d.Gain, d.LQR):
 		return fail(ErrAssumption, "past the control horizon a plan follows the LQR law, "+
-			"so it cannot answer a disturbance "+
-			"with the given K there. Leave out K or the control horizon")
+			"so it cannot answer a disturbance with the given K there. Leave out K or the control horizon")
 	}
 	return nil
 }

@@ -180,10 +180,8 @@ func (d *Design) ForecastMargins(last int) (margins ForecastMargins) {
 	for k := first + 1; k <= last; k++ {
 		for i := range d.Limits {
 			transient := linalg.Apply(response.T(), onState[i])
-			margins.FromLast[k][i] = margins.FromLast[k-1][i] + linalg.AbsDot(
-				linalg.Plus(steady[i], transient),
-				f.Change,
-			)
+			whole := linalg.Plus(steady[i], transient)
+			margins.FromLast[k][i] = margins.FromLast[k-1][i] + linalg.AbsDot(whole, f.Change)
 			margins.OverRange[k][i] = margins.OverRange[k-1][i] + linalg.AbsDot(transient, f.Change)
 		}
 		response = linalg.Product(closed, response)

@@ -113,8 +113,7 @@ func (d *Design) explainRiccati(err error) error {
 			err)
 	case errors.Is(err, riccati.ErrNotPositive):
 		return fail(ocp.ErrInvalid, "the stage cost [Q S; S' R] is not positive semidefinite: "+
-			"it is negative for some x and u. "+
-			"Shrink S, or raise Q and R")
+			"it is negative for some x and u. Shrink S, or raise Q and R")
 	}
 	return fail(ocp.ErrNumerical, "%w: a mode is barely within reach of the inputs, or barely seen by the cost. "+
 		"Remove states that the inputs hardly move, or bring the weights closer in size", err)

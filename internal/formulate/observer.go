@@ -94,8 +94,7 @@ func (d *Design) observerGain() (*mat.Dense, error) {
 			linalg.SpectralRadius(d.errorDynamics(d.L)))
 	case err != nil:
 		return nil, fail(ocp.ErrNumerical, "no Kalman gain follows from W and V, as its Riccati equation is singular "+
-			"or ill-conditioned. "+
-			"Give V a width above zero for every measurement, or give L")
+			"or ill-conditioned. Give V a width above zero for every measurement, or give L")
 	}
 	return gain, nil
 }

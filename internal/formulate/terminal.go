@@ -53,8 +53,7 @@ func (d *Design) findTerminal() error {
 	d.Maximal, err = d.maximalSet(admissible, disturbance)
 	if errors.Is(err, geom.ErrEmpty) && d.K != nil && d.DependsOnHorizon() {
 		return fail(ErrAssumption, "the terminal set X_T is empty: after %d stages the given K has not damped a "+
-			"disturbance "+
-			"enough for the LQR law to take over. Lengthen the horizon, or leave K out", d.Horizon)
+			"disturbance enough for the LQR law to take over. Lengthen the horizon, or leave K out", d.Horizon)
 	}
 	if err != nil {
 		return fmt.Errorf("the terminal set X_T: %w", err)

@@ -134,8 +134,7 @@ func (model *Model) fixedGains(next *mat.Dense) Gains {
 }
 
 var errRecursion = fmt.Errorf("%w: the Riccati recursion from P broke down, as some input costs nothing at an "+
-	"early stage. "+
-	"Give R a weight above zero, or use a P nearer the Riccati solution", ErrNumerical)
+	"early stage. Give R a weight above zero, or use a P nearer the Riccati solution", ErrNumerical)
 
 // Plain returns the horizon without its caches, to test those against.
 func (h *Horizon) Plain() *Horizon {

@@ -100,8 +100,7 @@ func (l linearLoop) offset() (*mat.Dense, error) {
 	shares, ok := combinationOf(linalg.Copy(l.Cm), l.C)
 	if !ok {
 		return nil, fmt.Errorf("%.0wan offset can only be removed from outputs that are measured, "+
-			"and C has a row that Cm "+
-			"does not give. Measure it in Cm, or leave it out of C", ocp.ErrInvalid)
+			"and C has a row that Cm does not give. Measure it in Cm, or leave it out of C", ocp.ErrInvalid)
 	}
 	return linalg.Sum(offset, shares), nil
 }
