@@ -5,6 +5,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/tubempc/tubempc/datasets"
@@ -23,12 +24,21 @@ func must[Value any](value Value, err error) Value {
 func replay(ctrl tubempc.Controller) (loop func(), steps int) {
 	run, _ := tubempc.Simulate(ctrl, ctrl.Sets().Problem().Start(), 20, tubempc.UniformNoise(1)) // Paper may get stuck
 	runner, states := ctrl.Runner(), run.States()[:run.Len()]
+	if p := ctrl.Sets().Problem(); p.Measurement() != nil { // the datasets that have V measure their outputs
+		for step, noise := range run.MeasurementNoise() {
+			states[step] = floats.AddTo(noise, noise, run.Outputs()[step])
+		}
+	}
 	return func() {
 		runner.Reset()
 		for _, x := range states {
 			must(runner.Step(x))
 		}
 	}, len(states)
+}
+
+func takesAlgorithm1(p tubempc.Problem) bool {
+	return !p.Tracks() && p.Spec().Tube != tubempc.Scaled && p.Scenario() == nil
 }
 
 func TestARunnerNeverAllocates(t *testing.T) {
@@ -39,7 +49,7 @@ func TestARunnerNeverAllocates(t *testing.T) {
 		sets := must(must(datasets.Load(name)).TubeSets())
 		build := sets.Controller
 		variants := [][]tubempc.Option{{tubempc.Safe}, {tubempc.Iterations(2), tubempc.Budget(1)}, {tubempc.Budget(0)}, {tubempc.Paper}, {tubempc.Paper, tubempc.ExactGuess()}, {tubempc.Exact}}
-		if p := sets.Problem(); p.Tracks() || p.Spec().Tube == tubempc.Scaled { // Algorithm 1 takes neither
+		if p := sets.Problem(); !takesAlgorithm1(p) {
 			variants = [][]tubempc.Option{{tubempc.Safe}, {tubempc.Budget(0)}, {tubempc.Exact}}
 		} else {
 			build = must(sets.StageMap()).Controller
@@ -85,7 +95,7 @@ func BenchmarkDatasets(b *testing.B) {
 		p := must(datasets.Load(name))
 		benchmarkOffline(b, name, p)
 		benchmarkSteps(b, name+"/safe", p.Controller)
-		if !p.Tracks() && p.Spec().Tube != tubempc.Scaled {
+		if takesAlgorithm1(p) {
 			benchmarkSteps(b, name+"/paper", p.Controller, tubempc.Paper)
 		}
 	}

@@ -24,6 +24,8 @@ var filesWithAllKeys = []string{
 	`{A: 1, B: 2, Bw: 3, Q: 4, R: 5, P: "stage", terminal: "none"}`,
 	`{transfer: [[{num: 1, den: [2, 3], delay: 4}, 0]], Ts: 1, outputWeight: 1}`,
 	`{dynamics: "a*x1 + b*u1", parameters: {a: 1, b: [2, 3]}, guess: [[4], [5]], Q: 6, R: 7}`,
+	`{A: 1, B: 2, Q: 3, R: 4, uncertain: [{name: "a", A: 5, B: 6}]}`,
+	`{A: 1, B: 2, Q: 3, R: 4, models: [{A: 5, B: 6}, {A: 7, B: 8}]}`,
 }
 
 func TestEveryKeyReachesTheSpecAndComesBack(t *testing.T) {

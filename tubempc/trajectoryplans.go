@@ -25,6 +25,9 @@ func newRerun(s Simulation) *rerun {
 // Plans returns the plan that was made at each of some steps, with the noise and the forecasts that the run had.
 // It simulates the run again as far as the last of them, so ask for all in one call.
 func (t Trajectory) Plans(steps ...int) ([]Plan, error) {
+	if t.final == nil {
+		return nil, zeroValue("Trajectory", "Simulate")
+	}
 	for _, step := range steps {
 		if step < 0 || step >= t.Len() {
 			return nil, fail(ErrInvalid, "there is no plan of step %d; the run has %s, which count from 0",
