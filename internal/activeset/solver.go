@@ -375,7 +375,7 @@ func (s *Solver) illConditioned() bool {
 			return true
 		}
 	}
-	if s.search != nil && s.size > FarFromSet*s.search.SetSize() {
+	if s.search != nil && s.search.SetSize() > 0 && s.size > FarFromSet*s.search.SetSize() {
 		return true
 	}
 	return kernel.Dot(s.answer.Multiplier, s.answer.Multiplier) > MaxAmplification*s.answer.Distance
