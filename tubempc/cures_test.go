@@ -318,7 +318,7 @@ func TestCuresOfEvidence(t *testing.T) {
 			}
 		}
 	}
-	checkCures(t, "", warned("bias", func(_ int, x []float64) { x[1] += 3 }), cure{words: "deviations from the model's operating point", use: warned("bias", func(int, []float64) {})})
+	checkCures(t, "", warned("bias", func(_ int, x []float64) { x[1] += 3 }), cure{words: "operating point and drift", use: warned("bias", func(int, []float64) {})})
 	checkCures(t, "", warned("fault", at(math.Inf(1))), cure{words: "NaN for a missing one", use: warned("fault", at(math.NaN()))})
 	run = must(tubempc.Simulate(run.Controller(), []float64{-4, 0}, 200, tubempc.UniformNoise(1)))
 	checkCures(t, "", warned("fault", at(50)), cure{words: "empty the states of that", use: warned("fault", at(math.NaN()))})

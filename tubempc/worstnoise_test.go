@@ -84,10 +84,11 @@ func attackMargins(p tubempc.Problem, share float64, steps int, options ...tubem
 
 func TestWorstNoiseExposesMarginsThatAreFivePercentTooSmall(t *testing.T) {
 	for _, name := range datasets.Names() {
-		if must(datasets.Load(name)).Spec().Dynamics != nil {
-			continue // a nonlinear plant has tests of its own
+		spec := must(datasets.Load(name)).Spec()
+		if spec.Dynamics != nil || spec.Tube == tubempc.Scaled {
+			continue // these tubes have tests of their own, and their margins do not come from W alone
 		}
-		if must(datasets.Load(name)).Spec().W.Dim() == 0 {
+		if spec.W.Dim() == 0 {
 			continue
 		}
 		for _, tube := range bothTubes {
