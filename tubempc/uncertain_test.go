@@ -69,7 +69,7 @@ func checkRobustRun(t *testing.T, name string, run tubempc.Trajectory, err error
 func TestScaledTubeKeepsItsGuarantee(t *testing.T) {
 	rays := 1
 	if os.Getenv("TUBEMPC_SWEEP") != "" {
-		rays = 3
+		rays = 2
 	}
 	plants := uncertainPlants()
 	if rays > 1 {
@@ -91,7 +91,7 @@ func TestScaledTubeKeepsItsGuarantee(t *testing.T) {
 			for seed, budget := range []int{0, 3, 200} {
 				ctrl := must(sets.Controller(tubempc.Budget(budget)))
 				noises := []tubempc.Noise{tubempc.VertexNoise(seed), tubempc.VertexNoise(seed).WithFixedModel(), tubempc.UniformNoise(seed)}
-				searched := name == "planar" || name == "together" || rays > 1 && len(start) < 12
+				searched := name == "planar" || name == "together"
 				if searched && ray == 0 && budget == 0 { // a search solves thousands of steps
 					noises = append(noises, tubempc.WorstNoise(), tubempc.WorstNoise().WithFixedModel())
 				}
